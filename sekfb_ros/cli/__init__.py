@@ -1,0 +1,1 @@
+"""The `sekfb` command, one module a subcommand."""

@@ -1,0 +1,1 @@
+"""The estimator. NumPy only: no ROS, no I/O and no clock."""

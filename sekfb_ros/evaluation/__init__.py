@@ -1,0 +1,1 @@
+"""Metrics, baseline filters, experiments, plots and reports."""

@@ -1,0 +1,1 @@
+"""Reading and writing settings, anchors, logs, bags and poses."""

@@ -1,0 +1,21 @@
+"""The 6 x 6 covariances of ROS pose and twist messages, for the node and for bags alike."""
+
+from __future__ import annotations
+
+from sekfb_ros.estimation.records import Array
+
+# TDOA says nothing about orientation. Consumers want a finite number that they can invert.
+UNKNOWN_VARIANCE = 1e4
+# In 2D the height is a setting. A square centimetre keeps the matrix invertible.
+FIXED_VARIANCE = 1e-4
+
+
+def ros_covariance(linear: Array) -> list[float]:
+    """Return the 36 row-major floats for a 3 x 3 position or velocity covariance."""
+    (xx, xy, xz), (_, yy, yz), (_, _, zz) = linear.tolist()
+    values = [0.0] * 36
+    values[0:3] = xx, xy, xz
+    values[6:9] = xy, yy, yz
+    values[12:15] = xz, yz, zz or FIXED_VARIANCE
+    values[21] = values[28] = values[35] = UNKNOWN_VARIANCE
+    return values

@@ -1,0 +1,1 @@
+"""Paths, and the radio channel that turns a path into measurements."""
