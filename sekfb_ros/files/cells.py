@@ -1,0 +1,84 @@
+"""Ids and numbers in CSV cells. Parsers raise `ValueError` with a cause meant for the user."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Iterable
+
+from sekfb_ros.files.text import UNDECODABLE, shown
+
+# Apostrophes that an id already starts with count too, or the guard could not be undone.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NEEDS_QUOTES = re.compile(r'[",\r\n]|^[\s#]|\s$')
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\u2019\s])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_FRACTION = re.compile(r"[+-]?(?:\d+[.,'\s])*?\d*([.,])\d+(?:[eE][+-]?\d+)?")
+
+
+def unquote(cell: str) -> str:
+    """Return a cell's content: what is inside its quotes, or else without the padding."""
+    cell = cell.strip().strip("\ufeff\u200b\x00\x1a")
+    if len(cell) > 1 and cell[0] == cell[-1] == '"':
+        return cell[1:-1].replace('""', '"')
+    return cell
+
+
+@functools.lru_cache(maxsize=4096)
+def format_id(text: str) -> str:
+    """Return the cell for an id, such that no spreadsheet runs it and `parse_id` restores it."""
+    if _FORMULA.match(text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def parse_id(cell: str) -> str:
+    """Return the id in a cell, as text however much it looks like a number."""
+    text = unquote(cell)
+    if UNDECODABLE in text:
+        raise ValueError(f"the id {shown(text)} is not UTF-8; save the file as UTF-8")
+    if cell.lstrip().startswith('"') and text == cell.strip():
+        raise ValueError(f"the quote in {shown(text)} is never closed")
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+class NumberFormat:
+    """The decimal mark of one file, which settles whether `1,234` is about 1 or about 1000."""
+
+    def __init__(self, samples: Iterable[str], delimiter: str) -> None:
+        certain, possible = set(), set()
+        for text in map(_tidy, samples):
+            if either := _EITHER_WAY.fullmatch(text):
+                possible.add(either[1])
+            elif (fraction := _FRACTION.fullmatch(text)) and text.count(fraction[1]) == 1:
+                certain.add(fraction[1])
+        # Semicolons are what spreadsheets write where the comma is the decimal mark.
+        self.decimal_marks = certain or ({","} if delimiter == ";" and "," in possible else {"."})
+
+    def plain(self, cell: str) -> str:
+        """Return the number in a cell as Python spells it, without checking that it is one."""
+        text = _tidy(cell)
+        if either := _EITHER_WAY.fullmatch(text):
+            if either[1] not in self.decimal_marks:
+                raise ValueError(
+                    f'in {shown(text)}, "{either[1]}" may mark decimals or thousands; '
+                    "use one decimal mark throughout and no thousands separators"
+                )
+        elif grouped := _GROUPED.fullmatch(text):
+            text = text.replace(grouped[1], "")
+        return text.replace(",", ".")
+
+    def parse(self, cell: str, name: str) -> float:
+        """Return the number in a cell of the column `name`."""
+        text = self.plain(cell)
+        try:
+            return float(text)
+        except ValueError:
+            cause = f"{shown(unquote(cell))} is not a number" if text else "is empty"
+            raise ValueError(f"{name} {cause}") from None
+
+
+def _tidy(cell: str) -> str:
+    text = unquote(cell)
+    return (text if text.isascii() else text.translate(_INVISIBLE).replace("\u2212", "-")).strip()

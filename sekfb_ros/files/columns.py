@@ -1,0 +1,84 @@
+"""Recognising column names, whatever their case, spacing and unit."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from sekfb_ros.estimation.records import METRES_PER_NANOSECOND
+from sekfb_ros.files.cells import unquote
+from sekfb_ros.files.text import shown
+from sekfb_ros.files.times import TIME_UNITS
+
+LENGTH_UNITS = {"m": 1.0, "metres": 1.0, "meters": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
+RANGE_UNITS = {**LENGTH_UNITS, "ns": METRES_PER_NANOSECOND}
+
+_BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
+_SEPARATORS = re.compile(r"[\s_./-]+")
+
+
+class Column(NamedTuple):
+    """A column to look for. `spellings` have no separators, and the first one found wins."""
+
+    name: str
+    spellings: Sequence[str]
+    units: Mapping[str, float] = {}
+    required: bool = True
+
+
+class Found(NamedTuple):
+    """Where a column is, and the unit that its name states, if any."""
+
+    position: int
+    unit: str
+
+
+TIME = Column("t", ("t", "time", "timestamp", "stamp"), TIME_UNITS)
+X = Column("x", ("x",), LENGTH_UNITS)
+Y = Column("y", ("y",), LENGTH_UNITS)
+Z = Column("z", ("z", "height"), LENGTH_UNITS, required=False)
+TAG = Column("tag_id", ("tagid", "tag"), required=False)
+
+
+def match_columns(cells: Sequence[str], columns: Sequence[Column]) -> dict[str, list[Found]]:
+    """Return the cells that name each column: more than one if the header repeats it."""
+    names = [_split_unit(cell) for cell in cells]
+    matches = {}
+    for column in columns:
+        for spelling in column.spellings:
+            found = [
+                Found(position, unit)
+                for position, (name, unit) in enumerate(names)
+                if spelling in (name, name + unit)
+            ]
+            if found:
+                matches[column.name] = found
+                break
+    return matches
+
+
+def settle_columns(
+    matches: Mapping[str, Sequence[Found]], columns: Sequence[Column]
+) -> dict[str, Found]:
+    """Return one place for each matched column, or raise `ValueError` with the cause."""
+    for column in columns:
+        found = matches.get(column.name, ())
+        if len(found) > 1:
+            raise ValueError(f"the column {column.name} appears twice; remove or rename one")
+        if found and column.units and found[0].unit and found[0].unit not in column.units:
+            raise ValueError(
+                f"the unit {shown(found[0].unit)} of {column.name} is unknown; "
+                f"use one of {', '.join(column.units)}"
+            )
+    return {name: found[0] for name, found in matches.items()}
+
+
+def _split_unit(cell: str) -> tuple[str, str]:
+    text = unquote(cell).lower().lstrip("#% ").rstrip("*: ")
+    if bracketed := _BRACKETED_UNIT.fullmatch(text):
+        return _SEPARATORS.sub("", bracketed[1]), bracketed[2].strip()
+    words = _SEPARATORS.split(text)
+    if len(words) > 1 and (words[-1] in RANGE_UNITS or words[-1] in TIME_UNITS):
+        return "".join(words[:-1]), words[-1]
+    return "".join(words), ""

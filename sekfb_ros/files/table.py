@@ -1,0 +1,183 @@
+"""A CSV file as people save it: finds the header, the delimiter and the number format."""
+
+from __future__ import annotations
+
+import io
+import itertools
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from sekfb_ros.errors import FileError
+from sekfb_ros.files.cells import NumberFormat, parse_id, unquote
+from sekfb_ros.files.columns import TIME, Column, Found, match_columns, settle_columns
+from sekfb_ros.files.rows import DELIMITERS, split_rows
+from sekfb_ros.files.text import reading, shown
+from sekfb_ros.files.times import TimeFormat
+
+_HEAD_LINES = 200
+_MAX_HEADER_LENGTH = 20_000
+_MAX_LISTED_LINES = 5
+
+
+def read_head(path: Path, stream: io.TextIOWrapper) -> list[str]:
+    """Take the lines from which a file's format is told. Nothing seeks, so pipes work."""
+    with reading(path):
+        return list(itertools.islice(stream, _HEAD_LINES))
+
+
+class Table:
+    """The rows below a header, to be read once. Cell parsers raise `ValueError` with the cause."""
+
+    def __init__(
+        self,
+        path: Path,
+        stream: io.TextIOWrapper,
+        head: Sequence[str],
+        columns: Sequence[Column],
+        expected: str,
+        *,
+        implied_header: str = "",
+    ) -> None:
+        """`head` comes from `read_head`. `implied_header` serves a format that has none."""
+        self.path = path
+        self.expected = expected
+        self._stream = stream
+        line, self._delimiter, header, self.columns = self._find_header(
+            [implied_header] if implied_header else head, columns
+        )
+        self._header_line = 0 if implied_header else line
+        self._header = [unquote(cell) for cell in header]
+        self._body = head[self._header_line :]
+        self.width = len(header)
+        # Rows may fill less than this if the header ends in delimiters.
+        self._named_width = max(i for i, name in enumerate(self._header) if name) + 1
+        numeric = [column for column in columns if column.units and column.name in self.columns]
+        self.scales = {
+            column.name: column.units.get(self.columns[column.name].unit, 1.0) for column in numeric
+        }
+        sample = [cells for _, cells in split_rows(iter(self._body), self._delimiter)]
+        self.numbers = NumberFormat(
+            (self.cell(cells, column.name) for cells in sample for column in numeric),
+            self._delimiter,
+        )
+        self.times = TimeFormat(
+            (self.cell(cells, TIME.name) for cells in sample),
+            self.numbers,
+            self.columns[TIME.name].unit if TIME.name in self.columns else "",
+        )
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Return every row with its line number, unchecked: see `holds_data`."""
+        lines = itertools.chain(self._body, self._stream)
+        return split_rows(lines, self._delimiter, self._header_line + 1)
+
+    def holds_data(self, cells: Sequence[str]) -> bool:
+        """Return False for a blank row, a comment or the header again; refuse too many cells."""
+        contents = [unquote(cell) for cell in cells]
+        if not any(contents) or contents == self._header or cells[0].lstrip().startswith("#"):
+            return False
+        if any(contents[self._named_width :]):
+            fix = "; decimal commas need ; between cells" if self._delimiter == "," else ""
+            raise ValueError(f"{len(cells)} cells under {self._named_width} column names{fix}")
+        return True
+
+    def cell(self, cells: Sequence[str], name: str) -> str:
+        """Return a column's raw cell, which is empty if the file or the row lacks it."""
+        found = self.columns.get(name)
+        return cells[found.position] if found and found.position < len(cells) else ""
+
+    def has(self, cells: Sequence[str], name: str) -> bool:
+        """Return whether the row has a value in a column."""
+        return bool(unquote(self.cell(cells, name)))
+
+    def text(self, cells: Sequence[str], name: str) -> str:
+        """Return a column's id."""
+        return parse_id(self.cell(cells, name))
+
+    def metres(self, cells: Sequence[str], name: str) -> float:
+        """Return a column's length, converted from the unit in its name."""
+        return self.numbers.parse(self.cell(cells, name), name) * self.scales[name]
+
+    def fraction_read(self) -> float:
+        """Return the share of the file that has been read: 0 for a pipe until it ends."""
+        if self._stream.closed:
+            return 1.0
+        size = os.fstat(self._stream.fileno()).st_size
+        return min(1.0, self._stream.buffer.tell() / size) if size else 0.0
+
+    def _find_header(
+        self, head: Sequence[str], columns: Sequence[Column]
+    ) -> tuple[int, str, list[str], dict[str, Found]]:
+        required = [column.name for column in columns if column.required]
+        nearest: tuple[int, list[str]] | None = None
+        for number, line in enumerate(head, 1):
+            candidates = []
+            for delimiter in DELIMITERS if len(line) < _MAX_HEADER_LENGTH else ():
+                _, cells = next(split_rows(iter([line]), delimiter))
+                matches = match_columns(cells, columns)
+                missing = [name for name in required if name not in matches]
+                if not missing:
+                    candidates.append((delimiter, cells, matches))
+                elif len(missing) < len(nearest[1] if nearest else required):
+                    nearest = number, missing
+            for delimiter, cells, matches in candidates:
+                # A title such as "x and y by id" has the names too, but no rows like it below.
+                if _is_title(cells, head[number:], delimiter):
+                    continue
+                try:
+                    return number, delimiter, cells, settle_columns(matches, columns)
+                except ValueError as error:
+                    raise FileError(f"{self.path} line {number}: {error}") from None
+        first = next((line.strip() for line in head if line.strip()), "")
+        if not first:
+            raise FileError(f"{self.path} is empty; expected {self.expected}")
+        if nearest:
+            raise FileError(
+                f"{self.path} line {nearest[0]}: the header {shown(head[nearest[0] - 1].strip())} "
+                f"has no {' or '.join(nearest[1])}; expected {self.expected}"
+            )
+        raise FileError(
+            f"{self.path}: no header above {shown(first)}; add the line {self.expected}"
+        )
+
+
+def _is_title(cells: Sequence[str], below: Sequence[str], delimiter: str) -> bool:
+    rows = [line for line in below if line.strip()]
+    return delimiter == " " and bool(rows) and all(len(row.split()) != len(cells) for row in rows)
+
+
+class Unreadable:
+    """Counts rows that were skipped, in constant memory."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._count = 0
+        self._lines: list[int] = []
+        self._cause = ""
+
+    def add(self, line: int, cause: Exception) -> None:
+        """Count one row."""
+        self._count += 1
+        self._cause = self._cause or f"line {line}: {cause}"
+        if len(self._lines) < _MAX_LISTED_LINES:
+            self._lines.append(line)
+
+    def notes(self) -> list[str]:
+        """Return a line for the user if any row was skipped."""
+        if not self._count:
+            return []
+        if self._count == 1:
+            return [f"{self._table.path}: skipped 1 unreadable row, at {self._cause}"]
+        lines = ", ".join(map(str, self._lines)) + (", ..." * (self._count > len(self._lines)))
+        return [
+            f"{self._table.path}: skipped {self._count} unreadable rows, "
+            f"at lines {lines} ({self._cause})"
+        ]
+
+    def nothing_read(self) -> FileError:
+        """Return the error for a file that gave no row at all."""
+        path, expected = self._table.path, self._table.expected
+        if self._count:
+            return FileError(f"{path} has no readable row; {self._cause}; expected {expected}")
+        return FileError(f"{path} has no rows below its header; expected {expected}")
