@@ -1,0 +1,15 @@
+.PHONY: demo test lint bench
+
+demo:
+	scripts/with-ros sekfb demo
+
+test:
+	scripts/with-ros python3 -m pytest
+
+lint:
+	scripts/with-ros ruff check
+	scripts/with-ros ruff format --check
+	scripts/with-ros mypy
+
+bench:
+	scripts/with-ros sekfb benchmark speed node
