@@ -18,6 +18,8 @@ endif()
 foreach(node localizer simulator)
   install(PROGRAMS scripts/run_node.py DESTINATION lib/${PROJECT_NAME} RENAME ${node})
 endforeach()
+install(PROGRAMS scripts/wait_for_subscriber.py
+  DESTINATION lib/${PROJECT_NAME} RENAME wait_for_subscriber)
 install(PROGRAMS scripts/run_command.py DESTINATION bin RENAME sekfb)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME}
   PATTERN "*.pyc" EXCLUDE PATTERN "__pycache__" EXCLUDE)

@@ -1,0 +1,230 @@
+"""The launch files, run by the real `ros2 launch`."""
+
+import os
+import signal
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("ros2launch", reason="needs ros2launch, which only a ROS installation has")
+
+import rclpy
+from ament_index_python.packages import get_package_share_path
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rcl_interfaces.srv import GetParameters
+from rclpy.executors import SingleThreadedExecutor
+
+from sekfb_ros.msg import TdoaArray
+
+SHARE = get_package_share_path("sekfb_ros")
+DEMO_YAML = SHARE / "config" / "demo.yaml"
+TIMEOUT = 60.0
+
+
+class Session:
+    """One `ros2 launch`, and a node that watches it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.process: subprocess.Popen[bytes] | None = None
+        self.context = rclpy.Context()
+        self.context.init()
+        self.node = rclpy.create_node("launch_test", context=self.context)
+        self.executor = SingleThreadedExecutor(context=self.context)
+        self.executor.add_node(self.node)
+
+    @property
+    def output(self) -> str:
+        return (self.folder / "output").read_text()
+
+    def launch(self, *arguments: str) -> None:
+        with (self.folder / "output").open("w") as output:
+            self.process = subprocess.Popen(
+                ["ros2", "launch", *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                env={**os.environ, "ROS_LOG_DIR": str(self.folder), "PYTHONUNBUFFERED": "1"},
+                start_new_session=True,
+            )
+
+    def include(self, body: str) -> None:
+        """Launch a robot's own XML launch file."""
+        path = self.folder / "robot.launch.xml"
+        path.write_text(f"<launch>{body}</launch>")
+        self.launch(str(path))
+
+    def wait_until(self, condition: Callable[[], object]) -> None:
+        deadline = time.monotonic() + TIMEOUT
+        while not condition():
+            assert time.monotonic() < deadline, self.output
+            self.executor.spin_once(timeout_sec=0.05)
+
+    def wait_for_exit(self) -> int:
+        self.wait_until(lambda: self.process.poll() is not None)
+        return self.process.returncode
+
+    def collect_poses(self) -> list[PoseWithCovarianceStamped]:
+        poses: list[PoseWithCovarianceStamped] = []
+        self.node.create_subscription(PoseWithCovarianceStamped, "/pose", poses.append, 1000)
+        return poses
+
+    def uses_sim_time(self, node_name: str) -> bool:
+        client = self.node.create_client(GetParameters, f"{node_name}/get_parameters")
+        self.wait_until(client.service_is_ready)
+        future = client.call_async(GetParameters.Request(names=["use_sim_time"]))
+        self.wait_until(future.done)
+        return future.result().values[0].bool_value
+
+    def close(self) -> None:
+        if self.process is not None:
+            # SIGTERM lets the nodes leave the graph, which the next test looks at.
+            with suppress(ProcessLookupError, subprocess.TimeoutExpired):
+                os.killpg(self.process.pid, signal.SIGTERM)
+                self.process.wait(TIMEOUT)
+            self.wait_until(lambda: "localizer" not in self.node.get_node_names())
+        self.executor.shutdown()
+        self.node.destroy_node()
+        self.context.shutdown()
+
+
+@pytest.fixture
+def session(tmp_path: Path) -> Iterator[Session]:
+    session = Session(tmp_path)
+    yield session
+    session.close()
+
+
+def include_localizer(**arguments: object) -> str:
+    values = "".join(f'<arg name="{name}" value="{value}"/>' for name, value in arguments.items())
+    return f'<include file="{SHARE}/launch/localizer.launch.py">{values}</include>'
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("localizer", {"params_file", "namespace", "use_sim_time", "tdoa_topic"}),
+        ("demo", {"rviz"}),
+        ("replay", {"bag", "params_file", "rate", "loop", "rviz", "tdoa_topic"}),
+    ],
+)
+def test_arguments_are_listed(session: Session, name: str, arguments: set[str]) -> None:
+    session.launch("sekfb_ros", f"{name}.launch.py", "--show-args")
+    assert session.wait_for_exit() == 0
+    lines = session.output.splitlines()
+    assert {line.strip(" ':") for line in lines if line.endswith("':")} == arguments
+
+
+def test_demo_gives_poses_and_stops_cleanly_on_ctrl_c(session: Session) -> None:
+    poses = session.collect_poses()
+    session.launch("sekfb_ros", "demo.launch.py", "rviz:=false")
+    session.wait_until(lambda: len(poses) >= 5)
+    os.killpg(session.process.pid, signal.SIGINT)
+    assert session.wait_for_exit() == 0
+    assert session.output.count("process has finished cleanly") == 2, session.output
+    assert "Traceback" not in session.output
+
+
+def test_localizer_takes_namespace_topic_and_clock(session: Session) -> None:
+    arguments = ["namespace:=robot", "tdoa_topic:=uwb/tdoa", "use_sim_time:=true"]
+    session.launch("sekfb_ros", "localizer.launch.py", f"params_file:={DEMO_YAML}", *arguments)
+    session.wait_until(lambda: session.node.count_subscribers("/robot/uwb/tdoa"))
+    assert session.uses_sim_time("/robot/localizer")
+
+
+def test_localizer_follows_the_including_file_and_leaks_nothing_into_it(session: Session) -> None:
+    session.include(
+        '<push-ros-namespace namespace="fleet"/>'
+        '<set_parameter name="use_sim_time" value="true"/>'
+        f"{include_localizer(params_file=DEMO_YAML)}"
+        '<arg name="namespace" default="own"/><arg name="tdoa_topic" default="own"/>'
+        '<log message="after: $(var namespace) $(var tdoa_topic)"/>'
+    )
+    session.wait_until(lambda: session.node.count_subscribers("/fleet/tdoa"))
+    assert session.uses_sim_time("/fleet/localizer")
+    assert "after: own own" in session.output
+
+
+def test_the_including_files_params_file_is_not_taken(session: Session) -> None:
+    session.include(f'<arg name="params_file" default="{DEMO_YAML}"/>{include_localizer()}')
+    assert session.wait_for_exit() != 0
+    assert "missing required argument 'params_file'" in session.output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["localizer.launch.py", "params_file:=absent.yaml"], "params_file: absent.yaml is not"),
+        (["replay.launch.py", "bag:=absent", f"params_file:={DEMO_YAML}"], "bag: absent does not"),
+    ],
+)
+def test_a_missing_file_is_named(session: Session, arguments: list[str], message: str) -> None:
+    session.launch("sekfb_ros", *arguments)
+    assert session.wait_for_exit() != 0
+    assert message in session.output
+
+
+def replay(session: Session, bag: Path, params_file: Path = DEMO_YAML) -> None:
+    arguments = [f"bag:={bag}", f"params_file:={params_file}", "rviz:=false"]
+    session.launch("sekfb_ros", "replay.launch.py", *arguments)
+    session.wait_for_exit()
+
+
+def test_replay_ends_when_the_player_fails(session: Session, tmp_path: Path) -> None:
+    replay(session, bag=tmp_path)
+    assert "--topics /tdoa /ground_truth /ground_truth_path" in session.output
+    assert "the player ended" in session.output
+
+
+def test_replay_plays_nothing_when_the_localizer_fails(session: Session, tmp_path: Path) -> None:
+    no_anchors = tmp_path / "no_anchors.yaml"
+    no_anchors.write_text("/**: {ros__parameters: {frame_id: map}}")
+    replay(session, bag=tmp_path, params_file=no_anchors)
+    assert "anchors" in session.output
+    assert "[player" not in session.output
+
+
+def test_replay_answers_the_first_message_and_hides_recorded_poses(
+    session: Session, tmp_path: Path
+) -> None:
+    pytest.importorskip("ros2bag", reason="needs rosbag2, which only a ROS installation has")
+    import rosbag2_py
+    from rclpy.serialization import serialize_message
+
+    from sekfb_ros.msg import TdoaMeasurement
+
+    # A tag at the centre of a square is equally far from each corner.
+    corners = "{a: [0.0, 0.0], b: [0.0, 8.0], c: [8.0, 0.0], d: [8.0, 8.0]}"
+    params_file = tmp_path / "site.yaml"
+    params_file.write_text(f"/**: {{ros__parameters: {{anchors: {corners}}}}}")
+    tdoa = TdoaArray(measurements=[TdoaMeasurement(anchor_a=a, anchor_b="d") for a in "abc"])
+    recorded_pose = PoseWithCovarianceStamped()
+
+    writer = rosbag2_py.SequentialWriter()
+    storage = rosbag2_py.StorageOptions(uri=str(tmp_path / "bag"), storage_id="sqlite3")
+    writer.open(storage, rosbag2_py.ConverterOptions("", ""))
+    types = {
+        "/tdoa": "sekfb_ros/msg/TdoaArray",
+        "/pose": "geometry_msgs/msg/PoseWithCovarianceStamped",
+    }
+    for number, (name, kind) in enumerate(types.items()):
+        # Topics have had an id since Jazzy.
+        extra = {"id": number} if hasattr(rosbag2_py.TopicMetadata, "id") else {}
+        writer.create_topic(
+            rosbag2_py.TopicMetadata(name=name, type=kind, serialization_format="cdr", **extra)
+        )
+    for tenth in range(1000, 1030):
+        stamp = tenth * 10**8
+        tdoa.header.stamp.sec, tdoa.header.stamp.nanosec = divmod(stamp, 10**9)
+        writer.write("/tdoa", serialize_message(tdoa), stamp)
+        writer.write("/pose", serialize_message(recorded_pose), stamp)
+    del writer
+
+    poses = session.collect_poses()
+    replay(session, tmp_path / "bag", params_file)
+    assert len(poses) == 30, session.output
+    assert all(pose.pose.pose.position.x == pytest.approx(4.0, abs=0.01) for pose in poses)
