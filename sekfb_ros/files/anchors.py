@@ -18,6 +18,8 @@ from sekfb_ros.files.text import open_text, reading, shown
 from sekfb_ros.files.yaml_nodes import error_at, load_nodes, text_of
 
 _COLUMNS = (Column("id", ("id", "anchorid", "anchor", "name")), X, Y, Z)
+# A spreadsheet's footer has numbers in every column, so it would pass for an anchor.
+_SUMMARY_ROWS = ("total", "grand total", "sum", "average")
 _CSV_FORM = "id,x,y[,z]"
 _YAML_FORM = "id: [x, y] or id: [x, y, z]"
 _YAML_SUFFIXES = (".yaml", ".yml", ".json")
@@ -61,6 +63,8 @@ def _read_csv(path: Path) -> dict[str, tuple[float, ...]]:
                     f"{path} line {line}: anchor {shown(name)} is already on line {lines[name]}; "
                     "give each anchor its own id"
                 )
+            if name.lower() in _SUMMARY_ROWS:
+                raise FileError(f"{path} line {line}: {shown(name)} is not an anchor; remove it")
             anchors[name], lines[name] = position, line
     return anchors
 

@@ -10,8 +10,9 @@ from sekfb_ros.files.text import UNDECODABLE, shown
 
 # Apostrophes that an id already starts with count too, or the guard could not be undone.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_NEEDS_QUOTES = re.compile(r'[",\r\n]|^[\s#]|\s$')
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+_NEEDS_QUOTES = re.compile(r'[",\r\n\xa0]|^[\s#]|\s$')
+# Typographic and full-width signs become ASCII, and invisible characters go.
+_PLAIN_SIGNS = str.maketrans("\u2212\uff0d\uff0b\uff0e", "--+.", "\ufeff\u200b\u200e\u200f")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\u2019\s])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _FRACTION = re.compile(r"[+-]?(?:\d+[.,'\s])*?\d*([.,])\d+(?:[eE][+-]?\d+)?")
@@ -22,7 +23,7 @@ def unquote(cell: str) -> str:
     cell = cell.strip().strip("\ufeff\u200b\x00\x1a")
     if len(cell) > 1 and cell[0] == cell[-1] == '"':
         return cell[1:-1].replace('""', '"')
-    return cell
+    return cell.replace("\xa0", " ")
 
 
 @functools.lru_cache(maxsize=4096)
@@ -54,7 +55,11 @@ class NumberFormat:
             elif (fraction := _FRACTION.fullmatch(text)) and text.count(fraction[1]) == 1:
                 certain.add(fraction[1])
         # Semicolons are what spreadsheets write where the comma is the decimal mark.
-        self.decimal_marks = certain or ({","} if delimiter == ";" and "," in possible else {"."})
+        if delimiter != ";" or possible == {"."}:
+            assumed = {"."}
+        else:
+            assumed = {","} if possible else {",", "."}
+        self.decimal_marks = certain or assumed
 
     def plain(self, cell: str) -> str:
         """Return the number in a cell as Python spells it, without checking that it is one."""
@@ -81,4 +86,4 @@ class NumberFormat:
 
 def _tidy(cell: str) -> str:
     text = unquote(cell)
-    return (text if text.isascii() else text.translate(_INVISIBLE).replace("\u2212", "-")).strip()
+    return (text if text.isascii() else text.translate(_PLAIN_SIGNS)).strip()

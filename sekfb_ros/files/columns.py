@@ -74,6 +74,21 @@ def settle_columns(
     return {name: found[0] for name, found in matches.items()}
 
 
+def with_units_row(
+    found: Mapping[str, Found], cells: Sequence[str], columns: Sequence[Column]
+) -> dict[str, Found] | None:
+    """Return the columns with the units that a row states, or None if it is not a row of units."""
+    stated = {}
+    for column in columns:
+        if column.units and (place := found.get(column.name)) and place.position < len(cells):
+            unit = unquote(cells[place.position]).lower().strip("()[] ")
+            if unit in column.units and place.unit in ("", unit):
+                stated[column.name] = place._replace(unit=unit)
+            elif unit not in ("", "-"):
+                return None
+    return {**found, **stated} if stated else None
+
+
 def _split_unit(cell: str) -> tuple[str, str]:
     text = unquote(cell).lower().lstrip("#% ").rstrip("*: ")
     if bracketed := _BRACKETED_UNIT.fullmatch(text):

@@ -5,12 +5,20 @@ from __future__ import annotations
 import io
 import itertools
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sekfb_ros.errors import FileError
 from sekfb_ros.files.cells import NumberFormat, parse_id, unquote
-from sekfb_ros.files.columns import TIME, Column, Found, match_columns, settle_columns
+from sekfb_ros.files.columns import (
+    TIME,
+    Column,
+    Found,
+    match_columns,
+    settle_columns,
+    with_units_row,
+)
 from sekfb_ros.files.rows import DELIMITERS, split_rows
 from sekfb_ros.files.text import reading, shown
 from sekfb_ros.files.times import TimeFormat
@@ -18,6 +26,8 @@ from sekfb_ros.files.times import TimeFormat
 _HEAD_LINES = 200
 _MAX_HEADER_LENGTH = 20_000
 _MAX_LISTED_LINES = 5
+# A spreadsheet's error values start with # too, but they stand where data should be.
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|#+\s*$)")
 
 
 def read_head(path: Path, stream: io.TextIOWrapper) -> list[str]:
@@ -48,6 +58,10 @@ class Table:
         )
         self._header_line = 0 if implied_header else line
         self._header = [unquote(cell) for cell in header]
+        _, below = next(split_rows(iter(head[self._header_line :]), self._delimiter), (0, []))
+        if stated := with_units_row(self.columns, below, columns):
+            self.columns = stated
+            self._header_line += 1
         self._body = head[self._header_line :]
         self.width = len(header)
         # Rows may fill less than this if the header ends in delimiters.
@@ -61,11 +75,11 @@ class Table:
             (self.cell(cells, column.name) for cells in sample for column in numeric),
             self._delimiter,
         )
-        self.times = TimeFormat(
-            (self.cell(cells, TIME.name) for cells in sample),
-            self.numbers,
-            self.columns[TIME.name].unit if TIME.name in self.columns else "",
-        )
+        unit = self.columns[TIME.name].unit if TIME.name in self.columns else ""
+        try:
+            self.times = TimeFormat((self.cell(c, TIME.name) for c in sample), self.numbers, unit)
+        except ValueError as error:
+            raise FileError(f"{path}: {error}") from None
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Return every row with its line number, unchecked: see `holds_data`."""
@@ -75,7 +89,7 @@ class Table:
     def holds_data(self, cells: Sequence[str]) -> bool:
         """Return False for a blank row, a comment or the header again; refuse too many cells."""
         contents = [unquote(cell) for cell in cells]
-        if not any(contents) or contents == self._header or cells[0].lstrip().startswith("#"):
+        if not any(contents) or contents == self._header or _COMMENT.match(cells[0]):
             return False
         if any(contents[self._named_width :]):
             fix = "; decimal commas need ; between cells" if self._delimiter == "," else ""
@@ -103,8 +117,9 @@ class Table:
         """Return the share of the file that has been read: 0 for a pipe until it ends."""
         if self._stream.closed:
             return 1.0
-        size = os.fstat(self._stream.fileno()).st_size
-        return min(1.0, self._stream.buffer.tell() / size) if size else 0.0
+        descriptor = self._stream.fileno()
+        size = os.fstat(descriptor).st_size
+        return min(1.0, os.lseek(descriptor, 0, os.SEEK_CUR) / size) if size else 0.0
 
     def _find_header(
         self, head: Sequence[str], columns: Sequence[Column]

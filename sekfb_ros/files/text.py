@@ -72,6 +72,6 @@ def _encoding(path: Path, head: bytes) -> str:
         return "utf-16-le"
     if even > len(head) / 4 > 8 * odd:
         return "utf-16-be"
-    if even or odd:
+    if even + odd > 2:
         raise FileError(f"{path} is not a text file; check the path and its suffix")
     return "utf-8-sig"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -19,6 +20,7 @@ TIME_UNITS = {"s": 9, "sec": 9, "seconds": 9, "ms": 6, "us": 3, "µs": 3, "μs":
 _LIMIT_NS = 2**62
 # A float this far below 2^53 still resolves a small fraction of a nanosecond.
 _EXACT_AS_FLOAT_NS = 1e15
+_EARLIEST_EPOCH_NS = 946_684_800 * NANOSECONDS_PER_SECOND
 _EPOCH = datetime(1970, 1, 1)
 _ISO = re.compile(
     r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ](\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?"
@@ -77,14 +79,22 @@ class TimeFormat:
 
 
 def _unit_by_size(samples: Iterable[str], numbers: NumberFormat) -> str:
-    """Tell epoch times apart: 1e11 is the year 5138 in seconds, and 1973 in milliseconds."""
+    """Return the one unit in which the times are seconds, or dates from 2000 to 2116."""
     sizes = []
     for cell in samples:
         with suppress(ValueError):
-            if (size := abs(float(numbers.plain(cell)))) > 0:
+            if 0 < (size := abs(float(numbers.plain(cell)))) < math.inf:
                 sizes.append(size)
     median = sorted(sizes)[len(sizes) // 2] if sizes else 0.0
-    return "s" if median < 1e11 else "ms" if median < 1e14 else "us" if median < 1e17 else "ns"
+    if median * NANOSECONDS_PER_SECOND < _LIMIT_NS:
+        return "s"
+    for unit in ("ms", "us", "ns"):
+        if _EARLIEST_EPOCH_NS < median * 10 ** TIME_UNITS[unit] < _LIMIT_NS:
+            return unit
+    raise ValueError(
+        f"times such as {median:.0f} are neither seconds nor epoch times, so their unit is "
+        "unknown; name the column t_ms, t_us or t_ns"
+    )
 
 
 def _iso_stamp(match: re.Match[str]) -> int:

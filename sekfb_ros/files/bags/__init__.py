@@ -1,0 +1,1 @@
+"""ROS bags. Import these modules only after `formats.require_rosbags`."""

@@ -1,0 +1,69 @@
+"""Message types for bags, with no ROS installation and no msg/ folder at hand."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+TDOA_ARRAY = "sekfb_ros/msg/TdoaArray"
+TDOA_MEASUREMENT = "sekfb_ros/msg/TdoaMeasurement"
+CRAZYFLIE_TDOA = "cf_msgs/msg/Tdoa"
+POSE = "geometry_msgs/msg/PoseStamped"
+POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+ODOMETRY = "nav_msgs/msg/Odometry"
+TRANSFORM = "geometry_msgs/msg/TransformStamped"
+
+DEFINITIONS = {
+    TDOA_MEASUREMENT: "string anchor_a\nstring anchor_b\nfloat64 range_difference\nfloat64 stddev",
+    TDOA_ARRAY: "std_msgs/Header header\nstring tag_id\nTdoaMeasurement[] measurements",
+    # The layout of the UTIL dataset, for bags that do not carry their own.
+    CRAZYFLIE_TDOA: "std_msgs/Header header\nint32 ida\nint32 idb\nfloat32 data",
+}
+
+_IDL_SEPARATOR = "=" * 80 + "\nIDL: "
+
+
+class Channel(NamedTuple):
+    """One topic of a bag. `definition` is MSG or IDL text, or empty if the bag has none."""
+
+    topic: str
+    message_type: str
+    definition: str
+    ros1: bool = False
+
+
+# A message as stored: its channel, the time in nanoseconds at which it was recorded, its bytes.
+Record = tuple[Channel, int, bytes]
+
+
+@functools.cache
+def known_types() -> Typestore:
+    """Return the standard types and those in `DEFINITIONS`."""
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    for name, definition in DEFINITIONS.items():
+        store.register(get_types_from_msg(definition, name))
+    return store
+
+
+def decoder(channel: Channel) -> Callable[[bytes, str], Any]:
+    """Return a function of a record's bytes and type. The bag's own definition comes first."""
+    if not channel.definition.strip():
+        return known_types().deserialize_cdr
+    store = get_typestore(Stores.EMPTY)
+    if _IDL_SEPARATOR in channel.definition:
+        types = {}
+        for part in channel.definition.split(_IDL_SEPARATOR)[1:]:
+            types.update(get_types_from_idl(part.partition("\n")[2]))
+    elif channel.definition.rstrip().endswith("};"):
+        types = get_types_from_idl(channel.definition)
+    else:
+        types = get_types_from_msg(channel.definition, channel.message_type)
+    # Some recorders leave out the definitions of standard types such as the header.
+    for name in ("builtin_interfaces/msg/Time", "std_msgs/msg/Header"):
+        types.setdefault(name, known_types().fielddefs[name])
+    store.register(types)
+    return store.deserialize_ros1 if channel.ros1 else store.deserialize_cdr

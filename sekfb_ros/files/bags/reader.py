@@ -1,0 +1,171 @@
+"""A bag of any kind as one stream of decoded messages."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+
+from sekfb_ros.errors import FileError
+from sekfb_ros.estimation.records import NANOSECONDS_PER_SECOND
+from sekfb_ros.files.bags import salvage
+from sekfb_ros.files.bags.definitions import Channel, decoder
+from sekfb_ros.files.bags.storage import Storage
+from sekfb_ros.files.text import first_line, reading
+
+Content = TypeVar("Content")
+
+_STORAGE_FILE = re.compile(r".+\.(?:mcap|db3)(?:\.zstd)?")
+_MAX_LISTED_TOPICS = 12
+
+
+class Bag:
+    """A rosbag2 folder, one of its files, or a ROS 1 bag. Close it after use."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.parent if path.name == "metadata.yaml" else path
+        self.custom_data: dict[str, str] = {}
+        self._notes: list[str] = []
+        self._expected = self._read = self._undecodable = self._zero_stamps = 0
+        self._cause = ""
+        with ExitStack() as cleanup, reading(self.path):
+            files = self._list_files() if self.path.is_dir() else [self.path]
+            self._storages = [Storage(file, cleanup) for file in files]
+            self._counts = sum((storage.counts for storage in self._storages), Counter[Channel]())
+            if not self._counts:
+                damaged = any(storage.damaged for storage in self._storages)
+                cause = "it is cut off, damaged or not a bag" if damaged else "it is empty"
+                raise FileError(f"{self.path} has no readable message: {cause}; check the copy")
+            self._cleanup = cleanup.pop_all()
+
+    def close(self) -> None:
+        """Close the files, and remove any that were unpacked."""
+        self._cleanup.close()
+
+    def topics(self, message_types: Collection[str]) -> list[str]:
+        """Return the topics that have messages of these types."""
+        return sorted({c.topic for c in self._counts if c.message_type in message_types})
+
+    def choose_topic(self, message_types: Collection[str], topic: str | None, option: str) -> str:
+        """Return `topic` as the bag spells it, or the only candidate. Errors name `option`."""
+        candidates = self.topics(message_types)
+        if not candidates:
+            held = sorted({f"{c.topic} ({c.message_type})" for c in self._counts})
+            raise FileError(
+                f"{self.path} has no messages of type {' or '.join(message_types)}, "
+                f"only {_listed(held)}; give another file"
+            )
+        matches = [name for name in candidates if not topic or name.strip("/") == topic.strip("/")]
+        if len(matches) == 1:
+            return matches[0]
+        cause = f"no usable topic {topic}" if topic else "several topics that would do"
+        raise FileError(f"{self.path} has {cause}; give {option} one of {_listed(candidates)}")
+
+    def read(
+        self,
+        topics: Collection[str],
+        message_types: Collection[str],
+        extract: Callable[[str, Any], Content],
+    ) -> Iterator[tuple[str, int, Content]]:
+        """Yield each message's topic, its stamp, and `extract(message_type, message)`."""
+        decoders = {
+            channel: self._decoder(channel)
+            for channel in self._counts
+            if channel.topic in topics and channel.message_type in message_types
+        }
+        self._expected = sum(self._counts[channel] for channel in decoders)
+        with reading(self.path):
+            for storage in self._storages:
+                for channel, recorded_ns, data in storage.records(decoders):
+                    self._read += 1
+                    try:
+                        # CDR starts with a zero byte, so this needs no metadata to be sure.
+                        if not channel.ros1 and data[:4] == salvage.ZSTD_MAGIC:
+                            data = salvage.decompressor("zstd").decompress(data)
+                        message = decoders[channel](data, channel.message_type)
+                        content, stamp = (
+                            extract(channel.message_type, message),
+                            message.header.stamp,
+                        )
+                    except Exception as error:
+                        self._undecodable += 1
+                        self._cause = self._cause or first_line(error)
+                        continue
+                    stamp_ns = stamp.sec * NANOSECONDS_PER_SECOND + stamp.nanosec
+                    self._zero_stamps += not stamp_ns
+                    yield channel.topic, stamp_ns or recorded_ns, content
+        if self._read == self._undecodable:
+            raise FileError(
+                f"{self.path}: no message on {_listed(topics)} can be read "
+                f"({self._cause or 'the file is damaged'}); check the copy and the message type"
+            )
+
+    def notes(self) -> list[str]:
+        """Return what the user should know about the messages read so far."""
+        notes = list(self._notes)
+        if damaged := [storage.name for storage in self._storages if storage.damaged]:
+            notes.append(
+                f"{_listed(damaged)} is cut off or damaged; "
+                f"used the {self._read - self._undecodable} messages that could be read"
+            )
+        if self._undecodable:
+            notes.append(f"skipped {self._undecodable} unreadable messages ({self._cause})")
+        if self._zero_stamps:
+            notes.append(
+                f"{self._zero_stamps} messages have a zero stamp, so the time at which each was "
+                "recorded is used; set header.stamp in the driver"
+            )
+        return [f"{self.path}: {note}" for note in notes]
+
+    def fraction_read(self) -> float:
+        """Return the progress of `read`, from 0 to 1."""
+        return min(1.0, self._read / max(1, self._expected))
+
+    def _decoder(self, channel: Channel) -> Callable[[bytes, str], Any]:
+        try:
+            return decoder(channel)
+        except Exception as error:
+            raise FileError(
+                f"{self.path}: its definition of {channel.message_type} cannot be read "
+                f"({first_line(error)}); record or convert the bag again"
+            ) from None
+
+    def _list_files(self) -> list[Path]:
+        present = {file.name for file in self.path.iterdir() if _STORAGE_FILE.fullmatch(file.name)}
+        if not present:
+            raise FileError(
+                f"{self.path} is a folder with no .mcap or .db3 file; "
+                "give a rosbag2 folder, or the path of one file"
+            )
+        try:
+            text = (self.path / "metadata.yaml").read_bytes()
+            metadata = yaml.load(text, yaml.BaseLoader)["rosbag2_bagfile_information"]
+            names = [Path(name).name for name in metadata["relative_file_paths"]]
+            if isinstance(metadata.get("custom_data"), dict):
+                self.custom_data = metadata["custom_data"]
+        except (OSError, yaml.YAMLError, KeyError, TypeError, ValueError):
+            names = []
+        if not present.intersection(names):
+            self._notes.append(
+                "metadata.yaml is missing or damaged, so the recording may be cut off; "
+                "read every bag file in the folder"
+            )
+            # A recorder that died while compressing leaves both forms, and the plain one is whole.
+            names = sorted(present - {f"{name}.zstd" for name in present}, key=_natural_order)
+        if missing := [name for name in names if name not in present]:
+            self._notes.append(f"the bag is cut off or incomplete: it lacks {_listed(missing)}")
+        return [self.path / name for name in names if name in present]
+
+
+def _natural_order(name: str) -> str:
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), name)
+
+
+def _listed(names: Collection[str]) -> str:
+    more = len(names) - _MAX_LISTED_TOPICS
+    return ", ".join(list(names)[:_MAX_LISTED_TOPICS]) + (f" and {more} more" if more > 0 else "")

@@ -1,0 +1,29 @@
+"""Telling bags from text files. The bag library is optional, and slow to import."""
+
+from __future__ import annotations
+
+import importlib
+from pathlib import Path
+
+from sekfb_ros.errors import FileError
+from sekfb_ros.files.text import first_line, reading
+
+_BAG_SUFFIXES = (".mcap", ".db3", ".zstd", ".bag", ".active")
+
+
+def is_bag(path: Path) -> bool:
+    """Return whether an input is to be read as a bag. A missing one is an error."""
+    with reading(path):
+        path.stat()
+    return path.is_dir() or path.name == "metadata.yaml" or path.suffix.lower() in _BAG_SUFFIXES
+
+
+def require_rosbags(path: Path) -> None:
+    """Raise a `FileError` about `path` unless bags can be read and written."""
+    try:
+        importlib.import_module("rosbags.rosbag2").StoragePlugin  # noqa: B018
+    except (ImportError, AttributeError) as error:
+        raise FileError(
+            f"{path}: bags need a recent rosbags package ({first_line(error)}); "
+            "run: pip install --upgrade rosbags"
+        ) from None

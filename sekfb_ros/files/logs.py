@@ -1,0 +1,58 @@
+"""Measurement logs, as CSV or as bags."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Protocol
+
+from sekfb_ros.errors import FileError
+from sekfb_ros.estimation.records import Message, Trajectory
+from sekfb_ros.files.csv_log import CsvLog, write_csv_log
+from sekfb_ros.files.formats import is_bag, require_rosbags
+
+
+class Log(Protocol):
+    """Messages in file order, to be iterated once. A log with none raises at its end."""
+
+    def __iter__(self) -> Iterator[Message]: ...
+
+    def notes(self) -> list[str]:
+        """Return lines about what was skipped or repaired: complete once iteration ends."""
+
+    def fraction_read(self) -> float:
+        """Return the progress, from 0 to 1."""
+
+
+def open_log(path: Path, topic: str | None = None) -> Log:
+    """Open a CSV log or a bag. `topic` is needed only in a bag with several TDOA topics."""
+    if not is_bag(path):
+        if topic:
+            raise FileError(f"{path} is not a bag, so it has no topics; leave out --topic")
+        return CsvLog(path)
+    require_rosbags(path)
+    from sekfb_ros.files.bags.measurements import BagLog
+
+    return BagLog(path, topic)
+
+
+def write_log(
+    path: Path,
+    messages: Iterable[Message],
+    *,
+    truth: Mapping[str, Trajectory] | None = None,
+    frame_id: str = "map",
+    storage: str = "mcap",
+) -> int:
+    """Write a `.csv` file, or a rosbag2 folder with the truth too. Return the message count."""
+    if path.suffix.lower() == ".csv":
+        return write_csv_log(path, messages)
+    if path.suffix:
+        raise FileError(
+            f"{path}: a log cannot be written as {path.suffix}; "
+            "end the name in .csv, or give it no suffix for a rosbag2 folder"
+        )
+    require_rosbags(path)
+    from sekfb_ros.files.bags.measurements import write_bag_log
+
+    return write_bag_log(path, messages, truth or {}, frame_id, storage)

@@ -1,0 +1,80 @@
+"""Writing estimates as CSV, TUM or a bag."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Protocol, TextIO
+
+from sekfb_ros.errors import FileError
+from sekfb_ros.estimation.records import Estimate, TrackingState
+from sekfb_ros.files.cells import format_id
+from sekfb_ros.files.formats import require_rosbags
+from sekfb_ros.files.output import text_output
+from sekfb_ros.files.times import format_seconds
+
+_CSV_HEADER = "t,x,y,z,var_x,var_y,cov_xy,var_z,cov_xz,cov_yz,vx,vy,vz,selected_q,state,tag_id\n"
+_STATE_NAMES = {state: state.name.lower() for state in TrackingState}
+
+
+class PoseWriter(Protocol):
+    """Takes estimates one at a time."""
+
+    def write(self, estimate: Estimate) -> None:
+        """Write one pose."""
+
+
+@contextmanager
+def open_pose_writer(
+    path: Path, frame_id: str, *, fleet: bool = False, storage: str = "mcap"
+) -> Iterator[PoseWriter]:
+    """Yield a writer for the format that the suffix names. The output appears on success."""
+    suffix = path.suffix.lower()
+    if suffix == ".csv":
+        with text_output(path) as stream:
+            yield _CsvWriter(stream)
+    elif suffix in (".tum", ".txt"):
+        if fleet:
+            raise FileError(
+                f"{path}: TUM has no column for the tag, so it cannot hold several; "
+                "write a .csv file or a bag, or replay one tag"
+            )
+        with text_output(path) as stream:
+            yield _TumWriter(stream)
+    elif suffix:
+        raise FileError(
+            f"{path}: poses cannot be written as {path.suffix}; "
+            "end the name in .csv or .tum, or give it no suffix for a rosbag2 folder"
+        )
+    else:
+        require_rosbags(path)
+        from sekfb_ros.files.bags.writer import BagPoseWriter, create_bag
+
+        with create_bag(path, frame_id, storage) as bag:
+            yield BagPoseWriter(bag, fleet)
+
+
+class _CsvWriter:
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        stream.write(_CSV_HEADER)
+
+    def write(self, estimate: Estimate) -> None:
+        x, y, z = estimate.position.tolist()
+        vx, vy, vz = estimate.velocity.tolist()
+        (xx, xy, xz), (_, yy, yz), (_, _, zz) = estimate.covariance[:3, :3].tolist()
+        self._stream.write(
+            f"{format_seconds(estimate.stamp_ns)},{x!r},{y!r},{z!r},{xx!r},{yy!r},{xy!r},"
+            f"{zz!r},{xz!r},{yz!r},{vx!r},{vy!r},{vz!r},{float(estimate.selected_q)!r},"
+            f"{_STATE_NAMES[estimate.state]},{format_id(estimate.tag_id)}\n"
+        )
+
+
+class _TumWriter:
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, estimate: Estimate) -> None:
+        x, y, z = estimate.position.tolist()
+        self._stream.write(f"{format_seconds(estimate.stamp_ns)} {x!r} {y!r} {z!r} 0 0 0 1\n")

@@ -1,0 +1,83 @@
+import pytest
+
+from sekfb_ros.errors import FileError
+from sekfb_ros.files.anchors import read_anchors, write_anchors
+
+ANCHORS = {"01": (0.0, 20.5), "0x1A": (0.001, 2.0, 3.0), "1e3": (1.0, 1.0), "on": (-2.0, 4.0)}
+CLEAN = "id,x,y,z\n01,0,20.5,\n0x1A,1e-3,2,3\n1e3,1,1\non,-2,4\n"
+LISTS = "01: [0, 20.5], 0x1A: [1e-3, 2, 3], 1e3: [1, 1], on: [-2, 4]"
+
+
+def read(tmp_path, name, text, encoding="utf-8"):
+    (tmp_path / name).write_bytes(text.encode(encoding))
+    return read_anchors(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.csv", CLEAN),
+        ("a.csv", CLEAN.replace(",", ";").replace(".", ",")),
+        ("a.csv", CLEAN.replace(",", "\t").replace("\n", "\r\n")),
+        ("a.txt", CLEAN.replace(",", "  ")),
+        ("a.csv", 'Hall 3, "x y by id\n\n' + CLEAN.replace(",", " , ") + ",,,\n# moved in May\n"),
+        ("a.csv", "x and y by id\n" + CLEAN),
+        ("a.csv", "Y (cm),Z,Anchor ID,X [mm]\n2050,,01,0\n200,3,0x1A,1\n100,,1e3,1000\n"
+                  "400,,on,-2000"),
+        ("a.yaml", f"{{{LISTS}}}"),
+        ("a.yaml", f"frame_id: map\nanchors: {{{LISTS}}}"),
+        ("a.yml", f"/**:\n  ros__parameters:\n    dimensions: 2\n    anchors: {{{LISTS}}}"),
+        ("a.yaml", "01: {x: 0, y: 20.5}\n0x1A: {z: 3, x: 1e-3, y: 2}\n1e3: [1, 1]\non: [-2, 4]"),
+    ],
+)  # fmt: skip
+def test_every_form_gives_the_same_anchors_in_order(tmp_path, name, text):
+    assert list(read(tmp_path, name, text).items()) == list(ANCHORS.items())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_encodings(tmp_path, encoding):
+    assert read(tmp_path, "a.csv", CLEAN, encoding) == ANCHORS
+    assert read(tmp_path, "a.yaml", f"{{{LISTS}}}", encoding) == ANCHORS
+
+
+def test_a_legacy_code_page_matters_only_in_an_id(tmp_path):
+    assert read(tmp_path, "a.csv", "id,x,y,room\na,1,2,Büro\n", "cp1252") == {"a": (1, 2)}
+    with pytest.raises(FileError, match=r"line 2.*UTF-8"):
+        read(tmp_path, "a.csv", "id,x,y\nBüro,1,2\n", "cp1252")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("a.csv", "", "is empty"),
+        ("a.csv", "id,x,y\n", "no anchors"),
+        ("a.csv", "a,1,2\n", "no header"),
+        ("a.csv", "id,x\na,1\n", "line 1.*has no y"),
+        ("a.csv", "id,x,y,X\na,1,2,3\n", "x appears twice"),
+        ("a.csv", "id,x (deg),y\na,1,2\n", 'unit "deg"'),
+        ("a.csv", "id,x,y\na,1,2\na2,1\n", 'line 3: anchor "a2" has no y'),
+        ("a.csv", "id,x,y\na,1,2\na,3,4\n", "line 3.*already on line 2"),
+        ("a.csv", "id,x,y\na,nan,2\n", "not finite"),
+        ("a.csv", "id,x,y\na,1,5,2,5\n", "decimal commas"),
+        ("a.csv", "id;x;y\na;1.234;2,5\n", "decimals or thousands"),
+        ("a.csv", "id,x,y\na,1,2\nTotal,1,2\n", "line 3.*not an anchor"),
+        ("a.csv", "id,x,y\n#1,1,2\n", "id or a comment"),
+        ("a.yaml", "a: [1, 2]\na: [3, 4]", "line 2.*twice"),
+        ("a.yaml", "a: [1]", "not a position"),
+        ("a.yaml", "a: {x: 1}", "has no y"),
+        ("a.yaml", "a: [1, true]", "not a number"),
+        ("a.yaml", "a: [1, 2", "YAML syntax"),
+        ("a.yaml", "a: &a {b: *a}", "nested"),
+    ],
+)
+def test_errors_are_one_line_with_the_cause(tmp_path, name, text, cause):
+    with pytest.raises(FileError, match=f"{name}.*{cause}") as caught:
+        read(tmp_path, name, text)
+    assert "\n" not in str(caught.value)
+
+
+def test_round_trip(tmp_path):
+    anchors = {**ANCHORS, "=1+1": (0.1 + 0.2, 5e6), "#1": (0, 0), 'a,"b"': (1, 2), "null": (3, 4)}
+    write_anchors(tmp_path / "a.csv", anchors)
+    assert read_anchors(tmp_path / "a.csv") == anchors
+    assert "\n'=1+1," in (tmp_path / "a.csv").read_text()
