@@ -17,7 +17,8 @@ from sekfb_ros.files.bags.definitions import Channel, Record
 # rosbags puts an SQLite file's path into a URI without escaping it.
 URI_CHARACTERS = frozenset("?#%")
 
-_SCANNERS: dict[bytes, tuple[str, Callable[[Path], Iterator[Record]]]] = {
+_Scanner = Callable[[Path], Iterator[Record]]
+_SCANNERS: dict[bytes, tuple[str, _Scanner]] = {
     salvage.MCAP_MAGIC: (".mcap", salvage.scan_mcap),
     salvage.SQLITE_MAGIC: (".db3", salvage.scan_sqlite),
     salvage.ROS1_MAGIC: (".bag", salvage.scan_ros1),
@@ -38,6 +39,7 @@ class Storage:
         self._path = self._decompress(path, cleanup) if path.suffix == ".zstd" else path
         with self._path.open("rb") as stream:
             head = stream.read(32)
+        self._scanner: _Scanner | None
         known = [entry for magic, entry in _SCANNERS.items() if head.startswith(magic)]
         self._format, self._scanner = known[0] if known else ("", None)
         try:
@@ -55,18 +57,20 @@ class Storage:
             return
         connections = [c for c in self._reader.connections if self._channel(c) in channels]
         by_id = {connection.id: self._channel(connection) for connection in connections}
-        if not any(self.counts[channel] for channel in by_id.values()):
+        expected, read = sum(connection.msgcount for connection in connections), 0
+        if not expected:
             return
-        any_read = False
         try:
             for connection, time_ns, data in self._reader.messages(connections):
-                any_read = True
+                read += 1
                 yield by_id[connection.id], time_ns, data
         except Exception:
             self.damaged = True
-        if not any_read:
+        if not read:
             # MCAP's index of the messages in each chunk is optional, and rosbags relies on it.
             yield from (record for record in self._scan() if record[0] in channels)
+        elif read < expected:
+            self.damaged = True
 
     def _open_index(self, cleanup: ExitStack) -> None:
         if not self._format or salvage.write_ahead_log(self._path):
