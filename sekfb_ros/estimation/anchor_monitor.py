@@ -1,0 +1,111 @@
+"""Statistics for each anchor, gathered over all tags in bounded memory."""
+
+from __future__ import annotations
+
+import random
+import statistics
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+from sekfb_ros.estimation.records import NANOSECONDS_PER_SECOND
+from sekfb_ros.estimation.tdoa_model import Observation
+
+_Item = TypeVar("_Item")
+
+_SNAPSHOT_SPAN_NS = 150_000_000  # short enough that a tag hardly moves
+_SNAPSHOT_PERIOD_NS = NANOSECONDS_PER_SECOND // 2
+_SNAPSHOT_SIZE = 64
+_SNAPSHOTS = 32
+
+
+class _Reservoir(Generic[_Item]):
+    """A uniform sample of all that was appended, the same for the same input."""
+
+    def __init__(self, maxlen: int) -> None:
+        self._items: list[_Item] = []
+        self._size, self._seen = maxlen, 0
+        self._random = random.Random(0).random
+
+    def append(self, item: _Item) -> None:
+        self._seen += 1
+        if self._seen <= self._size:
+            self._items.append(item)
+        elif (place := int(self._random() * self._seen)) < self._size:
+            self._items[place] = item
+
+    def __iter__(self) -> Iterator[_Item]:
+        return iter(self._items)
+
+
+class AnchorStatistics(NamedTuple):
+    """How one anchor is doing. A positive residual means that its range reads long."""
+
+    heard: int
+    median_residual: float | None
+    rejected_share: float | None
+
+
+class AnchorMonitor:
+    """Samples residuals by anchor, and snapshots of raw measurements for `find_fault`.
+
+    The samples are the most recent, or with `whole_log` spread over everything seen.
+    """
+
+    def __init__(self, anchors: int, whole_log: bool = False) -> None:
+        self._anchors, self._whole_log = anchors, whole_log
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget everything."""
+        anchors, whole_log = self._anchors, self._whole_log
+        sample = _Reservoir if whole_log else deque
+        self._heard = [0] * anchors
+        self._outcomes: list[deque[tuple[float, bool]] | _Reservoir[tuple[float, bool]]] = [
+            sample(maxlen=1000 if whole_log else 100) for _ in range(anchors)
+        ]
+        self._snapshots: deque[list[Observation]] | _Reservoir[list[Observation]] = sample(
+            maxlen=_SNAPSHOTS
+        )
+        self._open: dict[str, tuple[int, list[Observation]]] = {}
+
+    def record(
+        self,
+        tag_id: str,
+        stamp_ns: int,
+        observations: Sequence[Observation],
+        residuals: Sequence[float],
+        rejected: Sequence[bool],
+    ) -> None:
+        """Note one message. Without a track there are no residuals and no rejections."""
+        heard, outcomes = self._heard, self._outcomes
+        for observation in observations:
+            heard[observation.a] += 1
+            heard[observation.b] += 1
+        for observation, residual, out in zip(observations, residuals, rejected):
+            outcomes[observation.a].append((-residual, out))
+            outcomes[observation.b].append((residual, out))
+
+        opened, snapshot = self._open.get(tag_id) or (None, [])
+        if opened is None or abs(stamp_ns - opened) >= _SNAPSHOT_PERIOD_NS:
+            if snapshot:
+                self._snapshots.append(snapshot)
+            self._open[tag_id] = stamp_ns, list(observations)
+        elif abs(stamp_ns - opened) <= _SNAPSHOT_SPAN_NS and len(snapshot) < _SNAPSHOT_SIZE:
+            snapshot.extend(observations)
+
+    def snapshots(self) -> list[list[Observation]]:
+        """Return groups of observations, each made from nearly one place."""
+        return list(self._snapshots)
+
+    def residuals(self, anchor: int) -> list[float]:
+        """Return the sample of this anchor's residuals in metres."""
+        return [residual for residual, _ in self._outcomes[anchor]]
+
+    def statistics(self, anchor: int) -> AnchorStatistics:
+        """Return the figures of the anchor with this number."""
+        residuals = self.residuals(anchor)
+        if not residuals:
+            return AnchorStatistics(self._heard[anchor], None, None)
+        share = sum(out for _, out in self._outcomes[anchor]) / len(residuals)
+        return AnchorStatistics(self._heard[anchor], statistics.median(residuals), share)

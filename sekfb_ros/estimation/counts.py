@@ -1,0 +1,48 @@
+"""What became of the measurements."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import Counter
+
+from sekfb_ros.limits import MAX_ID_LENGTH, MAX_REMEMBERED_IDS
+
+
+class IdTally:
+    """Counts ids that come from outside. Only the first few are remembered by name."""
+
+    def __init__(self) -> None:
+        self.total = 0
+        self.named: dict[str, int] = {}
+
+    def add(self, name: str) -> None:
+        """Count one sighting."""
+        self.total += 1
+        name = name[:MAX_ID_LENGTH]
+        if name in self.named or len(self.named) < MAX_REMEMBERED_IDS:
+            self.named[name] = self.named.get(name, 0) + 1
+
+    def __str__(self) -> str:
+        others = " and others" if self.total > sum(self.named.values()) else ""
+        return ", ".join(map(repr, self.named)) + others
+
+
+@dataclasses.dataclass
+class Counts:
+    """Measurements by their fate, and the number of times that the track began again."""
+
+    accepted: int = 0
+    rejected: int = 0
+    restarts: int = 0
+    dropped: Counter[str] = dataclasses.field(default_factory=Counter)
+    unknown_anchors: IdTally = dataclasses.field(default_factory=IdTally)
+
+    def drop(self, cause: str, count: int = 1) -> None:
+        """Count measurements that could not be used. `cause` comes from a fixed set."""
+        if count:
+            self.dropped[cause] += count
+
+    def describe_dropped(self) -> str:
+        """Return the causes with their counts, for people."""
+        text = ", ".join(f"{count} {cause}" for cause, count in self.dropped.most_common())
+        return f"{text} (unknown ids: {self.unknown_anchors})" if self.unknown_anchors.total else text

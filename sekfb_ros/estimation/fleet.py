@@ -1,0 +1,51 @@
+"""Routing messages to one tracker for each tag."""
+
+from __future__ import annotations
+
+from sekfb_ros.estimation.anchor_monitor import AnchorMonitor
+from sekfb_ros.estimation.counts import IdTally
+from sekfb_ros.estimation.records import Estimate, Message
+from sekfb_ros.estimation.tracker import Tracker
+from sekfb_ros.limits import MAX_ID_LENGTH
+from sekfb_ros.settings import Settings
+
+
+class Fleet:
+    """The tags that one localizer serves: those listed, or the first `max_tags` heard."""
+
+    def __init__(self, settings: Settings, whole_log: bool = False) -> None:
+        self.settings = settings
+        self.monitor = AnchorMonitor(len(settings.anchors), whole_log)
+        self.trackers = {tag_id: Tracker(settings, self.monitor) for tag_id in settings.tag_ids}
+        self.ignored = IdTally()
+
+    def update(self, message: Message) -> list[Estimate]:
+        """Return the poses that this message gives. One from any other tag is counted."""
+        tag_id = message.tag_id
+        tracker = self.trackers.get(tag_id)
+        if tracker is None:
+            is_full = self.settings.tag_ids or len(self.trackers) >= self.settings.max_tags
+            if is_full or len(tag_id) > MAX_ID_LENGTH:
+                self.ignored.add(tag_id)
+                return []
+            tracker = self.trackers[tag_id] = Tracker(self.settings, self.monitor)
+        return tracker.update(message)
+
+    def reconfigure(self, settings: Settings) -> None:
+        """Change the settings of every tracker. The anchors' ids must stay as they are."""
+        if not settings.site().same_as(self.settings.site()):
+            self.monitor.clear()
+        self.settings = settings
+        for tracker in self.trackers.values():
+            tracker.reconfigure(settings)
+
+    def describe_ignored(self) -> str:
+        """Return which other tags were seen and how to track them, or nothing."""
+        if not self.ignored.total:
+            return ""
+        limit = f"max_tags is {self.settings.max_tags}"
+        why = "they are not in tag_ids" if self.settings.tag_ids else limit
+        return (
+            f"ignored {self.ignored.total} messages of other tags ({self.ignored}): {why}, "
+            f"or the id is over {MAX_ID_LENGTH} characters"
+        )

@@ -1,0 +1,255 @@
+"""From the messages of one tag to its poses: acquiring, tracking, coasting and lost."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from sekfb_ros.estimation.anchor_monitor import AnchorMonitor
+from sekfb_ros.estimation.counts import Counts
+from sekfb_ros.estimation.first_fix import Fix, Window
+from sekfb_ros.estimation.intake import Intake
+from sekfb_ros.estimation.records import (
+    NANOSECONDS_PER_SECOND,
+    Array,
+    Estimate,
+    Message,
+    TrackingState,
+)
+from sekfb_ros.estimation.tdoa_model import Observation
+from sekfb_ros.estimation.timeline import Timeline
+from sekfb_ros.estimation.track import Track
+from sekfb_ros.limits import MAX_MEASUREMENTS
+from sekfb_ros.settings import Settings
+
+_WINDOW_NS = NANOSECONDS_PER_SECOND
+_WINDOW_SIZE = 64  # measurements
+_RETRY_NS = 90_000_000  # between attempts at a fix: just under the period of a 10 Hz stream
+_SECOND_OPINION_NS = 250_000_000  # how long a track is doubted before each search for a better
+_CLEARLY_BETTER = 0.25  # share of the window by which a fix must beat the track
+_CONVINCING = 0.8
+_COASTING_AFTER = 0.5  # seconds
+_PLANAR_AXES = np.array([0, 1, 3, 4])
+_PLANAR_BLOCK = (6 * _PLANAR_AXES[:, None] + _PLANAR_AXES).ravel()
+
+
+@dataclasses.dataclass(frozen=True)
+class Status:
+    """The state of a track and the reason for it. Without a track the numbers are 0 or empty."""
+
+    state: TrackingState
+    reason: str
+    selected_q: float = 0.0
+    scores: Sequence[float] = ()
+    position_stddev: float = 0.0
+
+
+class Tracker:
+    """Tracks one tag. Time comes from the stamps alone, so a replay gives what the node gave."""
+
+    def __init__(self, settings: Settings, monitor: AnchorMonitor | None = None) -> None:
+        self.counts = Counts()
+        self.rewinds = 0
+        self._monitor = monitor
+        self._timeline = Timeline(self.counts, settings.max_delay)
+        self._window: deque[tuple[int, Observation]] = deque(maxlen=_WINDOW_SIZE)
+        self._track: Track | None = None
+        self._idle = Status(TrackingState.ACQUIRING, "no measurements yet")
+        self._hint: Array | None = None
+        self._next_fix_ns = self._next_pose_ns = self._last_pose_ns = -math.inf
+        self._configure(settings)
+
+    @property
+    def newest_stamp_ns(self) -> int | None:
+        """The stamp that the tracker takes for the present."""
+        return self._timeline.newest_ns
+
+    def update(self, message: Message) -> list[Estimate]:
+        """Take in a message and return the poses to publish, oldest first.
+
+        That is none or one, except just after a jump in time, when the messages that were held
+        to confirm it give theirs together.
+        """
+        if len(message.measurements) > MAX_MEASUREMENTS:
+            cause = f"over the limit of {MAX_MEASUREMENTS} a message"
+            self.counts.drop(cause, len(message.measurements))
+            return []
+        messages, went_back = self._timeline.admit(message)
+        if went_back:
+            self._begin_again()
+        return [estimate for estimate in map(self._step, messages) if estimate is not None]
+
+    def status(self, silence: float = 0.0) -> Status:
+        """Describe the track as it stands after `silence` seconds without a message."""
+        track, timeout = self._track, self._lost_after()
+        if track is None:
+            return self._idle
+        if silence > timeout:
+            return Status(TrackingState.LOST, f"no measurements for {silence:.1f} s")
+        state, reason = TrackingState.TRACKING, ""
+        if silence > self._coasting_after():
+            state, reason = TrackingState.COASTING, f"no measurements for {silence:.1f} s"
+        elif self._is_coasting(track):
+            state, reason = TrackingState.COASTING, track.why_unsupported(track.stamp_ns)
+        count = self._site.dimensions
+        covariance = track.estimate(self._is_coasting(track))[1][:count, :count]
+        stddev = math.sqrt(max(np.linalg.eigvalsh(covariance)[-1], 0.0))
+        selected_q = self._settings.q_hypotheses[track.bank.selected]
+        return Status(state, reason, selected_q, track.bank.scores.tolist(), stddev)
+
+    def reset(self, near: Sequence[float] | None = None) -> None:
+        """Drop the track and acquire anew.
+
+        `near` is an (x, y) that decides between positions which fit the measurements equally.
+        """
+        self._timeline.clear()
+        self._begin_again()
+        self._hint = None if near is None else np.array(near[:2]) - self._site.origin[:2]
+
+    def reconfigure(self, settings: Settings) -> None:
+        """Change the settings. The track goes on, unless the geometry has changed."""
+        old_site, track = self._site, self._track
+        self._configure(settings)
+        if not self._site.same_as(old_site):
+            self._give_up(TrackingState.ACQUIRING, "the anchors were changed")
+            self._window.clear()
+        elif track is not None:
+            self._track = Track(self._site, settings, track.stamp_ns, *track.estimate(False))
+
+    def _configure(self, settings: Settings) -> None:
+        self._settings, self._site = settings, settings.site()
+        self._intake = Intake(self._site, settings.noise_stddev, self.counts)
+        self._timeline.max_delay = settings.max_delay
+        rate = settings.max_publish_rate
+        self._pose_period_ns = round(NANOSECONDS_PER_SECOND / rate) if rate else 0
+        self._next_pose_ns = -math.inf
+
+    def _begin_again(self) -> None:
+        self.rewinds += 1
+        self._give_up(TrackingState.ACQUIRING, "starting again")
+        self._window.clear()
+        self._next_pose_ns = self._last_pose_ns = -math.inf
+
+    def _give_up(self, state: TrackingState, reason: str) -> None:
+        self.counts.restarts += self._track is not None
+        self._track, self._idle = None, Status(state, reason)
+        self._next_fix_ns = -math.inf
+
+    def _step(self, message: Message) -> Estimate | None:
+        stamp, track = message.stamp_ns, self._track
+        observations = self._intake.observations(message.measurements)
+        self._window.extend([(stamp, observation) for observation in observations])
+        if track is not None and track.unsupported_for(stamp) > self._settings.lost_timeout:
+            if track.unsupported_for(stamp) > self._lost_after():
+                self._give_up(TrackingState.LOST, track.why_unsupported(stamp))
+                track = None
+
+        residuals: list[float] = []
+        rejected: list[bool] = []
+        if track is None:
+            self._acquire(stamp, len(observations))
+        else:
+            track.advance(stamp)
+            if observations:
+                residuals, rejected = track.update(stamp, observations)
+                outliers = sum(rejected)
+                self.counts.rejected += outliers
+                self.counts.accepted += len(rejected) - outliers
+                if track.doubted_since_ns is not None:
+                    self._seek_second_opinion(track, track.doubted_since_ns)
+        if self._monitor is not None:
+            self._monitor.record(message.tag_id, stamp, observations, residuals, rejected)
+
+        track = self._track
+        if track is None or stamp < max(track.stamp_ns, self._next_pose_ns):
+            return None
+        return self._pose(track, message.tag_id) if stamp > self._last_pose_ns else None
+
+    def _recent(self, now: int) -> Window:
+        entries = [
+            ((now - stamp) / NANOSECONDS_PER_SECOND, observation)
+            for stamp, observation in self._window
+            if abs(now - stamp) <= _WINDOW_NS
+        ]
+        return Window(self._site, self._settings, entries)
+
+    def _acquire(self, stamp: int, fresh: int) -> None:
+        if stamp < self._next_fix_ns:
+            return
+        fix = self._recent(stamp).solve(self._hint)
+        if isinstance(fix, Fix):
+            self._track, self._hint = Track(self._site, self._settings, stamp, *fix.start()), None
+            self.counts.accepted += fresh
+        else:
+            self._idle = Status(self._idle.state, fix)
+            self._next_fix_ns = stamp + _RETRY_NS
+
+    def _seek_second_opinion(self, track: Track, doubted_since_ns: int) -> None:
+        """Replace a track that rejects much, if the measurements agree on somewhere else."""
+        now = track.stamp_ns
+        if now < max(doubted_since_ns + _SECOND_OPINION_NS, self._next_fix_ns):
+            return
+        self._next_fix_ns = now + _SECOND_OPINION_NS
+        window = self._recent(now)
+        to_beat = window.agreement(*np.split(track.estimate(False)[0], 2)) + _CLEARLY_BETTER
+        if to_beat > 1:
+            return
+        fix = window.solve()
+        if isinstance(fix, Fix) and fix.agreement >= max(to_beat, _CONVINCING):
+            self.counts.restarts += 1
+            self._track = Track(self._site, self._settings, now, *fix.start())
+
+    def _coasting_after(self) -> float:
+        return max(_COASTING_AFTER, 2.5 * self._timeline.interval_ns / NANOSECONDS_PER_SECOND)
+
+    def _lost_after(self) -> float:
+        usual = 2.5 * self._timeline.interval_ns / NANOSECONDS_PER_SECOND
+        return max(self._settings.lost_timeout, usual)
+
+    def _is_coasting(self, track: Track) -> bool:
+        return track.unsupported_for(track.stamp_ns) > self._coasting_after()
+
+    def _pose(self, track: Track, tag_id: str) -> Estimate | None:
+        site, stamp = self._site, track.stamp_ns
+        coasting = self._is_coasting(track)
+        state, covariance = track.estimate(coasting)
+        if site.dimensions == 2:
+            planar_state, planar_covariance = state, covariance
+            state, covariance = np.zeros(6), np.zeros((6, 6))
+            state[_PLANAR_AXES] = planar_state
+            covariance.put(_PLANAR_BLOCK, planar_covariance)
+        problem = self._implausible(state, covariance)
+        if problem:
+            self._give_up(TrackingState.LOST, problem)
+            return None
+        # The mean rate never exceeds the limit, yet jitter in a stream at the limit loses nothing.
+        period = self._pose_period_ns
+        self._next_pose_ns = max(self._next_pose_ns + period, stamp + period * 9 // 10)
+        self._last_pose_ns = stamp
+        return Estimate(
+            stamp,
+            state[:3] + site.origin,
+            state[3:],
+            covariance,
+            self._settings.q_hypotheses[track.bank.selected],
+            TrackingState.COASTING if coasting else TrackingState.TRACKING,
+            tag_id,
+        )
+
+    def _implausible(self, state: Array, covariance: Array) -> str:
+        """Return why this estimate must not be published, if so. NaN fails every test."""
+        if not math.hypot(*state.tolist()[:3]) < self._site.reach:
+            return "the track ran away from the anchors"
+        (xx, xy, xz), (_, yy, yz), (_, _, zz) = covariance[:3, :3].tolist()
+        minor = xx * yy - xy * xy
+        determinant = zz * minor - xx * yz * yz - yy * xz * xz + 2 * xy * xz * yz
+        if not (xx > 0 and minor > 0 and determinant >= 0):
+            return "the filter lost its numerical precision"
+        limit = self._settings.max_position_stddev
+        if xx + yy + zz > limit**2 and np.linalg.eigvalsh(covariance[:3, :3])[-1] > limit**2:
+            return f"the position is less certain than max_position_stddev ({limit:g} m)"
+        return ""

@@ -1,0 +1,142 @@
+"""The localizer's settings."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+from sekfb_ros import limits
+from sekfb_ros.errors import SettingsError
+from sekfb_ros.estimation.site import SIDES, Site, checked_anchors
+from sekfb_ros.schema import convert_fields, setting, shown
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Everything that the localizer can be told. An instance is always valid.
+
+    `anchors` maps each id to `(x, y)` or `(x, y, z)` in metres.
+    """
+
+    anchors: Mapping[str, Sequence[float]]
+    frame_id: str = setting("map", "Frame of the anchors and the output.", read_only=True)
+    dimensions: int = setting(
+        2, "2: the tag moves in the plane z = tag_height. 3: freely.", bounds=(2, 3), read_only=True
+    )
+    tag_height: float = setting(
+        0.0,
+        "Height of the antenna in 2D. Anchors given as [x, y] stand at this height too.",
+        unit="m",
+        bounds=(-limits.MAX_COORDINATE, limits.MAX_COORDINATE),
+    )
+    tag_side: str = setting(
+        "",
+        "Where the tag is when the anchors lie in one plane (3D) or on one line (2D).",
+        choices=("", *SIDES),
+    )
+    noise_stddev: float = setting(
+        0.15, "White noise of one range difference.", unit="m", bounds=(limits.MIN_STDDEV, 100)
+    )
+    correlated_noise: bool = setting(
+        False, "Differences in one message that share an anchor share its arrival time's noise."
+    )
+    bias_stddev: float = setting(
+        0.19,
+        "Slowly varying range error of each anchor. 0 turns the model off.",
+        unit="m",
+        bounds=(0, 100),
+    )
+    bias_time_constant: float = setting(
+        2.0, "How long an anchor's range error persists.", unit="s", bounds=(0.01, 3600)
+    )
+    q_hypotheses: Sequence[float] = setting(
+        (10.0, 1.0, 0.1, 0.01, 0.001),
+        "The bank: one filter for each process noise, in m^2/s^3 (m^2/s^4 if discrete).",
+        kind=float,
+        bounds=(1e-9, 1e6),
+        most_items=limits.MAX_HYPOTHESES,
+    )
+    selection: str = setting(
+        "likelihood",
+        "How the bank picks its filter. residual is the paper's rule.",
+        choices=("likelihood", "residual"),
+    )
+    process_noise: str = setting(
+        "continuous",
+        "continuous means the same at any rate. discrete is the paper's q G G'.",
+        choices=("continuous", "discrete"),
+    )
+    outlier_gate: float = setting(
+        4.5,
+        "Standard deviations past which a measurement is rejected. 0 uses every measurement.",
+        bounds=(2, 1000),
+        zero_is_off=True,
+    )
+    max_delay: float = setting(
+        0.25, "How far a stamp may trail the newest and still be used.", unit="s", bounds=(0, 5)
+    )
+    lost_timeout: float = setting(
+        2.0,
+        "Time without enough usable anchors after which the track is lost.",
+        unit="s",
+        bounds=(0.1, 60),
+    )
+    max_position_stddev: float = setting(
+        3.0, "Uncertainty past which there is no pose.", unit="m", bounds=(0.001, 1000)
+    )
+    max_publish_rate: float = setting(
+        50.0,
+        "Most poses a second for each tag, by their stamps. 0 gives one for every new stamp.",
+        unit="Hz",
+        bounds=(0.001, 1e6),
+        zero_is_off=True,
+    )
+    tag_ids: Sequence[str] = setting(
+        (),
+        "Track these tags and no others, each on its own topics.",
+        kind=str,
+        most_items=limits.MAX_TAGS,
+        read_only=True,
+    )
+    max_tags: int = setting(
+        1,
+        "Without tag_ids, track the first so many tags heard. Above 1 each has its own topics.",
+        bounds=(1, limits.MAX_TAGS),
+        read_only=True,
+    )
+    path_length: int = setting(
+        1000, "Most poses kept in path.", bounds=(1, 100_000), read_only=True
+    )
+    publish_tf: bool = setting(False, "Publish frame_id -> tag_frame on /tf.", read_only=True)
+    tag_frame: str = setting(
+        "uwb_tag", "Frame of the antenna. In a fleet: <tag>/<tag_frame>.", read_only=True
+    )
+
+    def __post_init__(self) -> None:
+        convert_fields(self)
+        object.__setattr__(self, "anchors", checked_anchors(self.anchors, self.dimensions))
+        self.site().check_geometry()
+        if not self.q_hypotheses:
+            raise SettingsError("q_hypotheses is empty; give at least one, such as [1.0, 0.01]")
+        for name in ("frame_id", "tag_frame"):
+            frame = getattr(self, name)
+            if not frame or frame.startswith("/"):
+                raise SettingsError(f"{name} is {shown(frame)}; give a name with no leading /")
+        if self.tag_frame == self.frame_id:
+            raise SettingsError("tag_frame equals frame_id; give the antenna a frame of its own")
+        for tag_id in self.tag_ids:
+            if len(tag_id) > limits.MAX_ID_LENGTH:
+                raise SettingsError(
+                    f"tag_ids has {shown(tag_id)}; use at most {limits.MAX_ID_LENGTH} characters"
+                )
+            if self.tag_ids.count(tag_id) > 1:
+                raise SettingsError(f"tag_ids has {shown(tag_id)} twice; list each tag once")
+
+    @property
+    def is_fleet(self) -> bool:
+        """Whether each tag gets topics of its own."""
+        return bool(self.tag_ids) or self.max_tags > 1
+
+    def site(self) -> Site:
+        """Return the anchors in the form that the estimator uses."""
+        return Site(self.anchors, self.dimensions, self.tag_height, self.tag_side)
