@@ -46,7 +46,7 @@ def replay(context: LaunchContext) -> list[Action]:
     def after_playing(event: ProcessExited, context: LaunchContext) -> list[Action]:
         if context.is_shutdown or (rviz and event.returncode == 0):
             return []
-        return [TimerAction(period=DRAIN_TIME, actions=[Shutdown(reason="the player ended")])]
+        return [TimerAction(period=DRAIN_TIME, actions=[Shutdown()])]
 
     player = ExecuteProcess(
         cmd=play_command(bag, topic, arguments["rate"], loop),
