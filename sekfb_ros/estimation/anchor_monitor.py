@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import math
 import random
 import statistics
 from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
+from sekfb_ros.estimation.faults import Fault
 from sekfb_ros.estimation.records import NANOSECONDS_PER_SECOND
 from sekfb_ros.estimation.tdoa_model import Observation
+from sekfb_ros.settings import Settings
 
 _Item = TypeVar("_Item")
 
-_SNAPSHOT_SPAN_NS = 150_000_000  # short enough that a tag hardly moves
+_SNAPSHOT_SPAN_NS = 240_000_000  # short enough that a tag hardly moves
 _SNAPSHOT_PERIOD_NS = NANOSECONDS_PER_SECOND // 2
-_SNAPSHOT_SIZE = 64
+_FULL = 64  # measurements in a snapshot
+_SPARSE = 6  # with fewer, it stays open past its span
 _SNAPSHOTS = 32
+_ENOUGH = 20  # residuals on which to judge an anchor
+_TOLERATED = 0.1  # metres of residual that are never worth an accusation
 
 
 class _Reservoir(Generic[_Item]):
@@ -79,24 +85,42 @@ class AnchorMonitor:
     ) -> None:
         """Note one message. Without a track there are no residuals and no rejections."""
         heard, outcomes = self._heard, self._outcomes
-        for observation in observations:
-            heard[observation.a] += 1
-            heard[observation.b] += 1
-        for observation, residual, out in zip(observations, residuals, rejected):
-            outcomes[observation.a].append((-residual, out))
-            outcomes[observation.b].append((residual, out))
+        for number, (a, b, _, _, _, _) in enumerate(observations):
+            heard[a] += 1
+            heard[b] += 1
+            if residuals:
+                outcomes[a].append((-residuals[number], rejected[number]))
+                outcomes[b].append((residuals[number], rejected[number]))
 
         opened, snapshot = self._open.get(tag_id) or (None, [])
         if opened is None or abs(stamp_ns - opened) >= _SNAPSHOT_PERIOD_NS:
             if snapshot:
                 self._snapshots.append(snapshot)
             self._open[tag_id] = stamp_ns, list(observations)
-        elif abs(stamp_ns - opened) <= _SNAPSHOT_SPAN_NS and len(snapshot) < _SNAPSHOT_SIZE:
+        elif len(snapshot) < (_FULL if abs(stamp_ns - opened) <= _SNAPSHOT_SPAN_NS else _SPARSE):
             snapshot.extend(observations)
 
     def snapshots(self) -> list[list[Observation]]:
         """Return groups of observations, each made from nearly one place."""
         return list(self._snapshots)
+
+    def suspects(self, settings: Settings, fault: Fault | None) -> set[str]:
+        """Return the anchors that a fault accuses, or else the one that fits far the worst.
+
+        The second finds an anchor that is heard in too few snapshots for `find_fault`.
+        """
+        if fault is not None:
+            return set(fault.anchors)
+        misses = {
+            name: statistics.median(map(abs, residuals))
+            for anchor, name in enumerate(settings.anchors)
+            if len(residuals := self.residuals(anchor)) >= _ENOUGH
+        }
+        if len(misses) < 2:
+            return set()
+        next_worst, worst = sorted(misses, key=misses.__getitem__)[-2:]
+        expected = math.hypot(settings.noise_stddev, settings.bias_stddev, _TOLERATED)
+        return {worst} if misses[worst] > max(4 * expected, 2 * misses[next_worst]) else set()
 
     def residuals(self, anchor: int) -> list[float]:
         """Return the sample of this anchor's residuals in metres."""

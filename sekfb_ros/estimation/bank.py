@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from sekfb_ros.estimation.bias_states import BiasStates
 from sekfb_ros.estimation.kalman import Row, RowMatrix, absorb
-from sekfb_ros.estimation.motion import MotionModel
-from sekfb_ros.estimation.outliers import REJECTED, suspicion_limit
+from sekfb_ros.estimation.motion import TURN_SPEED, MotionModel
+from sekfb_ros.estimation.outliers import REJECTED, added_variance, suspicion_limit
 from sekfb_ros.estimation.records import Array
-from sekfb_ros.estimation.tdoa_model import Observation, as_point, range_difference
+from sekfb_ros.estimation.tdoa_model import (
+    Observation,
+    as_point,
+    range_and_direction,
+    range_difference,
+)
 from sekfb_ros.settings import Settings
 
 SWITCH_MARGIN = 5.0  # negative log likelihood by which a filter may trail before it is reset
-_SYMMETRISE_EVERY = 32  # updates; rounding needs many thousands to matter
-_BIAS_FORGOTTEN = 3.0  # time constants after which a silent anchor's bias state is reused
+# Seconds. A faster stream is predicted and switched only this often, and the measurements in
+# between reach the state through its velocity. That halves the cost at 400 Hz.
+_SHORTEST_STEP = 0.0175
+_SYMMETRISE_EVERY = 32  # switches; rounding needs many thousands to matter
 
 
 class FilterBank:
@@ -36,21 +45,29 @@ class FilterBank:
         self._moments[..., :-1, :-1] = covariance[..., None, :, :]
         self._moments[..., -1, :-1] = self._moments[..., :-1, -1] = state[..., None, :]
         self._motion = MotionModel(settings, biases=0)
-        self._time = 0.0
-        self._updates = 0
-        self._bias_slots: dict[int, int] = {}
-        self._last_heard: dict[int, float] = {}
+        self._biases = BiasStates(settings) if settings.bias_stddev else None
+
         self._by_likelihood = settings.selection == "likelihood"
+        may_lag = self._by_likelihood and settings.process_noise == "continuous"
+        self._shortest_step = _SHORTEST_STEP if may_lag else 0.0
+        self._time = self._last_update = 0.0
+        self._lag = 0.0  # by which the moments trail the time
+        self._confirmed: Any = 0.0  # when a message last agreed with the bank
+
         # Errors that persist make successive innovations less than independent evidence.
         white = settings.noise_stddev**2
-        self._evidence = 0.5 * white / (white + 2 * settings.bias_stddev**2)
+        self._evidence_weight = 0.5 * white / (white + 2 * settings.bias_stddev**2)
+        self._evidence: Array | None = None  # since the last switch
+        self._switches = 0
         self.scores: Array = np.zeros((*self._runs, hypotheses))
         self.selected: Any = self.scores.argmin(-1)
 
     def predict(self, interval: float) -> None:
         """Move every filter on by `interval` seconds."""
         self._time += interval
-        self._moments = self._motion.predict(self._moments, interval)
+        self._lag += interval
+        if self._lag >= self._shortest_step:
+            self._moments, self._lag = self._motion.predict(self._moments, self._lag), 0.0
 
     def update(
         self, observations: Sequence[Observation], age: float = 0.0
@@ -61,48 +78,57 @@ class FilterBank:
         it was rejected.
         """
         settings, gate = self._settings, self._settings.outlier_gate
-        rows, residuals = self._linearise(observations, age)
-        rejected: list[Any] = [False] * len(rows)
-        matrix, independent = None, rows
-        if settings.correlated_noise and len(rows) > 1:
-            matrix = RowMatrix(rows, observations, correlated=True)
-            independent = matrix.independent_rows()
+        rows, residuals = self._linearise(observations, age - self._lag)
+        count, independent = len(rows), rows
+        if settings.correlated_noise and count > 1:
+            independent = RowMatrix(rows, observations, correlated=True).independent_rows()
         moments, misfit, log_determinant = absorb(self._moments, independent)
 
-        # All filters share the weights of the one that fits best, so that no filter can gain
-        # by calling a measurement an outlier, or by being loose enough to follow one.
         least = misfit.min(-1).max() if self._runs else min(misfit.tolist())
-        if gate and least > suspicion_limit(len(rows), gate):
-            if len(rows) == 1 and not self._runs and least > gate * gate:
-                return residuals, [True]
-            matrix = matrix or RowMatrix(rows, observations, correlated=False)
-            judge = self._moments[(*self._every_run, misfit.argmin(-1))]
-            matrix.screen(judge.reshape(-1, *judge.shape[-2:]), gate)
-            rejected = (matrix.extra.T >= REJECTED).reshape(-1, *self._runs).tolist()
-            independent = matrix.independent_rows()
+        if gate and least > suspicion_limit(count, gate):
+            independent, rejected = self._screen(rows, observations, misfit, log_determinant)
+            self._last_update = self._time
+            if not independent:
+                return residuals, rejected
             moments, misfit, log_determinant = absorb(self._moments, independent)
-
-        self._updates += 1
-        if self._updates % _SYMMETRISE_EVERY == 0:
-            moments = (moments + moments.swapaxes(-1, -2)) / 2
-        self._moments = moments
-        if self._by_likelihood:
-            self._switch(self.scores + self._evidence * (misfit + log_determinant), SWITCH_MARGIN)
         else:
+            rejected = [False] * count
+            self._confirmed = self._last_update = self._time
+        self._moments = moments
+
+        if not self._by_likelihood:
             self._switch(self._residual_distances(observations, rejected, age), 0.0)
+            return residuals, rejected
+        evidence = misfit + log_determinant
+        if self._evidence is not None:
+            evidence += self._evidence
+        self._evidence = evidence if self._lag else None
+        if not self._lag:
+            self._switch(self.scores + self._evidence_weight * evidence, SWITCH_MARGIN)
         return residuals, rejected
 
     def estimate(self) -> tuple[Array, Array]:
         """Return position and velocity with their covariance: the filters blended by score."""
-        kept = 2 * self._dimensions
+        kept, moments = 2 * self._dimensions, self._moments
         weights = np.exp(-self.scores)[..., None, :]
-        weights /= weights.sum(-1, keepdims=True)
-        states = self._moments[..., -1, :kept]
+        weights /= np.add.reduce(weights, -1, keepdims=True)
+        states = moments[..., -1, :kept]
         state = weights @ states
         spread = states - state
-        covariances = self._moments[..., :kept, :kept] + spread[..., None] * spread[..., None, :]
+        covariances = spread[..., None] * spread[..., None, :]
+        covariances += moments[..., :kept, :kept]
         covariance = weights @ covariances.reshape(*self.scores.shape, -1)
-        return state[..., 0, :], covariance.reshape(*self._runs, kept, kept)
+        state, covariance = state[..., 0, :], covariance.reshape(*self._runs, kept, kept)
+        if self._lag:
+            F = self._motion.glide(self._lag)
+            return state.dot(F.T), F @ covariance.dot(F.T)
+        return state, covariance
+
+    def leading_state(self) -> Any:
+        """Return the selected filter's state, a float or a (runs, 1) array for each member."""
+        if self._runs:
+            return self._moments[(*self._every_run, self.selected, -1)].T[..., None]
+        return self._moments[self.selected, -1].tolist()
 
     def reflect(self, normal: Array) -> None:
         """Mirror every filter in the plane through the origin that has this unit normal."""
@@ -112,25 +138,21 @@ class FilterBank:
             mirror[axes, axes] -= 2 * np.outer(normal, normal)
         self._moments = mirror @ self._moments @ mirror
 
-    def leading_state(self) -> Any:
-        """Return the selected filter's state, a float or a (runs, 1) array for each member."""
-        if self._runs:
-            return self._moments[(*self._every_run, self.selected, -1)].T[..., None]
-        return self._moments[self.selected, -1].tolist()
-
     def _position(self, state: Any, age: float) -> Any:
-        count = self._dimensions
-        if age:
-            state = [state[axis] - age * state[axis + count] for axis in range(count)]
-        return as_point(state, count)
+        if not age:
+            return as_point(state, self._dimensions)
+        if self._dimensions == 2:
+            return state[0] - age * state[2], state[1] - age * state[3], 0.0
+        return state[0] - age * state[3], state[1] - age * state[4], state[2] - age * state[5]
 
     def _linearise(
         self, observations: Sequence[Observation], age: float
     ) -> tuple[list[Row], list[Any]]:
         """Return equation (13) about the selected filter's prediction, and z - h(x) there."""
-        has_biases, count = self._settings.bias_stddev > 0, self._dimensions
-        if has_biases:
-            self._assign_bias_slots(observations)
+        biases, count = self._biases, self._dimensions
+        if biases and biases.hear(observations, self._time):
+            self._moments = biases.assign(self._moments, self._time)
+            self._motion = MotionModel(self._settings, len(biases.slots))
         position = x, y, z = self._position(self.leading_state(), age)
         size = self._moments.shape[-1]
         shape = (size, *self._runs, 1) if self._runs else size
@@ -141,64 +163,96 @@ class FilterBank:
             h[0], h[1] = dx, dy
             if count == 3:
                 h[2] = dz
-            if has_biases:
-                h[self._bias_slots[a]], h[self._bias_slots[b]] = -1.0, 1.0
+            if biases:
+                h[biases.slots[a]], h[biases.slots[b]] = -1.0, 1.0
             if age:
-                h[count : 2 * count] = -age * h[:count]
+                h[count], h[count + 1] = -age * dx, -age * dy
+                if count == 3:
+                    h[5] = -age * dz
+            if age > 0:
                 drift = self._settings.q_hypotheses[self.selected] * age**3 / 3
                 variance = variance + drift * (dx * dx + dy * dy + dz * dz)
             residual = value - predicted
             residuals.append(residual)
-            rows.append(Row(h, residual + dx * x + dy * y + dz * z, variance))
+            rows.append((h, residual + dx * x + dy * y + dz * z, variance))
         return rows, residuals
+
+    def _screen(
+        self,
+        rows: Sequence[Row],
+        observations: Sequence[Observation],
+        misfit: Array,
+        log_determinant: Array,
+    ) -> tuple[list[Row], list[Any]]:
+        """Explain a message that no filter expected, as a sudden turn or as outliers.
+
+        Returns the rows to use and which observations are rejected. The filter that fits best is
+        the judge, and it alone is widened for a turn. All share the weights, so none can gain by
+        calling a measurement an outlier, or by being loose enough to follow one.
+        """
+        count, gate, size = len(rows), self._settings.outlier_gate, self._moments.shape[-1]
+        judge = (*self._every_run, misfit.argmin(-1))
+        # A message with nothing to spare cannot vouch for a turn, unless the last one failed too.
+        can_vouch = (count > self._dimensions) | (self._confirmed < self._last_update)
+        span = (self._time - self._confirmed) * can_vouch
+        if count == 1 and not self._runs and (TURN_SPEED * span) ** 2 < rows[0][2]:
+            # The commonest case by far: a lone measurement, and no time for a turn to show.
+            h, target, variance = rows[0]
+            added = added_variance(misfit[judge], math.exp(log_determinant[judge]), gate)
+            if added >= REJECTED:
+                return [], [True]
+            self._confirmed = self._time
+            return [(h, target, variance + added)], [False]
+
+        turn = self._motion.turn(np.broadcast_to(span, self._runs).reshape(-1))
+        # A range is not linear over such a distance: its second-order term counts as noise.
+        position = as_point(self.leading_state(), self._dimensions)
+        anchors = np.array([observation[2:4] for observation in observations]).reshape(-1, 3)
+        nearest = range_and_direction(position, anchors.T)[0].reshape(-1, count, 2).min(axis=-1)
+        moved = turn[:, :1, 0]
+        curvature = 2 * moved * moved / (nearest * nearest + moved)
+
+        matrix = RowMatrix(rows, observations, self._settings.correlated_noise)
+        turned = matrix.screen(self._moments[judge].reshape(-1, size, size), turn, curvature, gate)
+        turn *= (turned & (misfit[judge] > suspicion_limit(count, gate)))[:, None, None]
+        self._moments[judge] += turn.reshape(*self._runs, size, size)
+
+        out = (matrix.extra.T >= REJECTED).reshape(count, *self._runs)
+        is_confirmed = count - out.sum(axis=0) >= min(count, self._dimensions)
+        self._confirmed = np.where(is_confirmed, self._time, self._confirmed)[()]
+        return matrix.independent_rows(), out.tolist()
 
     def _residual_distances(
         self, observations: Sequence[Observation], rejected: Sequence[Any], age: float
     ) -> Array:
         """Return equation (15) for each filter, over the measurements that were used."""
+        # One axis for the observations, before those of the scores.
+        along = (-1,) + (1,) * self.scores.ndim
+        a, b, anchors_a, anchors_b, values, variances = zip(*observations, strict=False)
+        points = np.array([anchors_a, anchors_b]).transpose(0, 2, 1).reshape(2, 3, *along)
         states = self._moments[..., -1, :].transpose(-1, *range(self.scores.ndim))
-        position = self._position(states, age)
-        distances = np.zeros_like(self.scores)
-        for (a, b, anchor_a, anchor_b, value, variance), out in zip(observations, rejected):
-            residual = value - range_difference(position, anchor_a, anchor_b)[0]
-            if self._bias_slots:
-                residual -= states[self._bias_slots[b]] - states[self._bias_slots[a]]
-            if out is not False:
-                residual *= np.logical_not(out)[..., None]
-            distances += residual * residual / variance
+        ranges = range_and_direction(self._position(states, age), points.swapaxes(0, 1))[0]
+        residuals = np.reshape(values, (-1, *self._runs, 1)) - ranges[1] + ranges[0]
+        if self._biases:
+            slots = self._biases.slots
+            residuals -= states[[slots[end] for end in b]] - states[[slots[end] for end in a]]
+        if any(rejected):
+            residuals *= np.logical_not(rejected)[..., None]
+        distances: Array = np.add.reduce(residuals * residuals / np.reshape(variances, along))
         return distances
 
     def _switch(self, scores: Array, margin: float) -> None:
         """Select the lowest score, and reset the filters that trail it by more than `margin`."""
+        moments = self._moments
+        self._switches += 1
+        if self._switches % _SYMMETRISE_EVERY == 0:
+            self._moments = moments = (moments + moments.swapaxes(-1, -2)) / 2
         self.selected = scores.argmin(-1)
-        leader = (*self._every_run, self.selected, None)
+        leader = (*self._every_run, self.selected, None) if self._runs else self.selected
         scores -= scores[leader]
-        trailing = scores > margin if margin else scores >= 0
-        np.copyto(self._moments, self._moments[leader].copy(), where=trailing[..., None, None])
-        self.scores = np.minimum(scores, margin) if margin else scores
-
-    def _assign_bias_slots(self, observations: Sequence[Observation]) -> None:
-        """Give each anchor heard a bias state. On a large site only those in earshot have one."""
-        heard, slots = self._last_heard, self._bias_slots
-        for observation in observations:
-            heard[observation.a] = heard[observation.b] = self._time
-        if len(heard) == len(slots):
-            return
-        size = self._moments.shape[-1]
-        forgotten = self._time - _BIAS_FORGOTTEN * self._settings.bias_time_constant
-        idle = [anchor for anchor in slots if heard[anchor] < forgotten]
-        newcomers = [anchor for anchor in heard if anchor not in slots]
-        added = max(len(newcomers) - len(idle), 0)
-        for axis in (-1, -2):
-            self._moments = np.insert(self._moments, [size - 1] * added, 0.0, axis=axis)
-        for anchor in newcomers:
-            if idle:
-                del heard[idle[-1]]
-                slot = slots.pop(idle.pop())
-            else:
-                slot = 2 * self._dimensions + len(slots)
-            slots[anchor] = slot
-            self._moments[..., slot, :] = self._moments[..., :, slot] = 0
-            self._moments[..., slot, slot] = self._settings.bias_stddev**2
-        if added:
-            self._motion = MotionModel(self._settings, len(slots))
+        if margin:
+            np.copyto(moments, moments[leader].copy(), where=(scores > margin)[..., None, None])
+            np.minimum(scores, margin, out=scores)
+        else:
+            moments[...] = moments[leader]
+        self.scores = scores

@@ -18,7 +18,7 @@ class IdTally:
     def add(self, name: str) -> None:
         """Count one sighting."""
         self.total += 1
-        name = name[:MAX_ID_LENGTH]
+        name = name if len(name) <= MAX_ID_LENGTH else name[:MAX_ID_LENGTH] + "..."
         if name in self.named or len(self.named) < MAX_REMEMBERED_IDS:
             self.named[name] = self.named.get(name, 0) + 1
 
@@ -45,4 +45,6 @@ class Counts:
     def describe_dropped(self) -> str:
         """Return the causes with their counts, for people."""
         text = ", ".join(f"{count} {cause}" for cause, count in self.dropped.most_common())
-        return f"{text} (unknown ids: {self.unknown_anchors})" if self.unknown_anchors.total else text
+        return (
+            f"{text} (unknown ids: {self.unknown_anchors})" if self.unknown_anchors.total else text
+        )

@@ -44,7 +44,7 @@ class Window:
     ) -> None:
         self._site, self._settings = site, settings
         table = [(age, seen.a, seen.b, seen.value, seen.variance) for age, seen in entries]
-        self._ages, a, b, self._values, variances = np.array(table).reshape(-1, 5).T
+        self._ages, a, b, self._values, variances = np.array(table, float).reshape(-1, 5).T
         self._a, self._b = a.astype(int), b.astype(int)
         self._anchors_a, self._anchors_b = site.local[self._a].T, site.local[self._b].T
         self._white = variances + (_DRIFT * self._ages) ** 2
@@ -149,7 +149,7 @@ class Window:
         """Return how many independent differences the used measurements hold."""
         group: dict[int, int] = {}
         count = 0
-        for pair in zip(self._a[used].tolist(), self._b[used].tolist()):
+        for pair in zip(self._a[used].tolist(), self._b[used].tolist(), strict=False):
             first, second = (group.setdefault(anchor, anchor) for anchor in pair)
             if first != second:
                 group = {key: first if old == second else old for key, old in group.items()}

@@ -1,18 +1,18 @@
 """The linear measurement update, for every hypothesis and every run at once.
 
 Moments are (hypotheses, size, size) for one run and (runs, hypotheses, size, size) for a batch,
-each matrix being [[P, x], [x', .]].
+each matrix being [[P, x], [x', 0]].
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from sekfb_ros.estimation.outliers import extra_variances
-from sekfb_ros.estimation.records import Array
+from sekfb_ros.estimation.outliers import extra_variances, fits
+from sekfb_ros.estimation.records import Array, Mask
 from sekfb_ros.estimation.tdoa_model import Observation
 
 # Differences round a closed loop of anchors would have a singular covariance at exactly 1/2.
@@ -20,16 +20,9 @@ _SHARED_CORRELATION = 0.495
 # Larger messages are screened and decorrelated in blocks, which keeps the cost linear.
 _BLOCK = 64
 
-
-class Row(NamedTuple):
-    """One linear measurement: `target = h . x + noise`. The last member of `h` is 0.
-
-    For a batch `h` is (size, runs, 1), and `target` and `variance` broadcast to (runs, 1).
-    """
-
-    h: Array
-    target: Any
-    variance: Any
+# One linear measurement (h, target, variance), for target = h . x + noise. The last member of h
+# is 0. For a batch h is (size, runs, 1), and the other two broadcast to (runs, 1).
+Row = tuple[Array, Any, Any]
 
 
 def absorb(moments: Array, rows: Sequence[Row]) -> tuple[Array, Array, Array]:
@@ -39,12 +32,11 @@ def absorb(moments: Array, rows: Sequence[Row]) -> tuple[Array, Array, Array]:
     together. With u = [P h, h . x - target] and s = h' P h + r, subtracting u u' / s updates P
     and x, and takes the squared innovation off the corner.
     """
-    *runs, _, size, _ = moments.shape
-    stacked_shape, vector_shape = (*runs, -1, size), moments.shape[:-1]
-    corner = moments[..., -1, -1]
-    log_determinant: Any = 0.0
+    vector_shape, is_batch = moments.shape[:-1], moments.ndim > 3
+    stacked_shape = (*vector_shape[:-2], -1, vector_shape[-1])
+    log_determinant: Any = None
     for h, target, variance in rows:
-        if runs:
+        if is_batch:
             h = h.transpose(1, 0, 2)
             u = (moments.reshape(stacked_shape) @ h).reshape(vector_shape)
             s = (u @ h)[..., 0]
@@ -54,10 +46,12 @@ def absorb(moments: Array, rows: Sequence[Row]) -> tuple[Array, Array, Array]:
         s += variance
         innovation = u[..., -1]
         innovation -= target
-        moments = moments - u[..., None] * (u / s[..., None])[..., None, :]
-        log_determinant = log_determinant + np.log(s)
-    misfit = corner - moments[..., -1, -1]
-    moments[..., -1, -1] = 0
+        change = u[..., None] * (u / s[..., None])[..., None, :]
+        moments = np.subtract(moments, change, change)
+        log_determinant = np.log(s) if log_determinant is None else log_determinant + np.log(s)
+    corner = moments[..., -1, -1]
+    misfit = -corner
+    corner.fill(0)
     return moments, misfit, log_determinant
 
 
@@ -67,23 +61,35 @@ class RowMatrix:
     def __init__(
         self, rows: Sequence[Row], observations: Sequence[Observation], correlated: bool
     ) -> None:
-        self._is_batch = rows[0].h.ndim > 1
-        count, size = len(rows), len(rows[0].h)
-        self._H = np.array([row.h for row in rows]).reshape(count, size, -1).transpose(2, 0, 1)
-        self._targets = np.array([row.target for row in rows]).reshape(count, -1).T
-        self._variances = np.array([row.variance for row in rows]).reshape(count, -1).T
+        H, targets, variances = (np.array(column) for column in zip(*rows, strict=False))
+        count, size, *runs = H.shape
+        self._is_batch = bool(runs)
+        self._H = H.reshape(count, size, -1).transpose(2, 0, 1)
+        self._targets = targets.reshape(count, -1).T
+        self._variances = variances.reshape(count, -1).T
         self._pairs = np.array([observation[:2] for observation in observations])
         self._correlated = correlated
         self._blocks = [slice(start, start + _BLOCK) for start in range(0, count, _BLOCK)]
         self.extra = np.zeros_like(self._targets)
 
-    def screen(self, moments: Array, gate: float) -> None:
-        """Set `extra`, the variances added for outliers, given (runs, size, size) moments."""
+    def screen(self, moments: Array, turn: Array, curvature: Array, gate: float) -> Mask:
+        """Set `extra`, the variances added for outliers, given (runs, size, size) moments.
+
+        A message has no outliers if it fits once `turn` is added to the moments, and `curvature`,
+        (runs, count), to the variances. Returns the runs for which that is so.
+        """
+        turned = np.ones(len(moments), dtype=bool)
         for block in self._blocks:
             H = self._H[:, block]
-            HM = H @ moments
-            S = HM @ H.transpose(0, 2, 1) + self._noise(block)
-            self.extra[:, block] = extra_variances(self._targets[:, block] - HM[..., -1], S, gate)
+            HM, transposed = H @ moments, H.transpose(0, 2, 1)
+            innovations = self._targets[:, block] - HM[..., -1]
+            S = HM @ transposed + self._noise(block)
+            widening = H @ turn @ transposed + curvature[:, block, None] * np.eye(H.shape[1])
+            is_turn = fits(innovations, S + widening, gate)
+            if not is_turn.all():
+                self.extra[:, block] = extra_variances(innovations * ~is_turn[:, None], S, gate)
+            turned &= is_turn
+        return turned
 
     def independent_rows(self) -> list[Row]:
         """Return rows with independent noise that carry the same information."""
@@ -100,8 +106,8 @@ class RowMatrix:
             H, targets, variances = system[..., :-1], system[..., -1], np.ones_like(targets)
         if self._is_batch:
             columns = H.transpose(1, 2, 0)[..., None], targets.T[..., None], variances.T[..., None]
-            return list(map(Row, *columns))
-        return list(map(Row, H[0], targets[0], variances[0]))
+            return list(zip(*columns, strict=False))
+        return list(zip(H[0], targets[0], variances[0], strict=False))
 
     def _noise(self, block: slice) -> Array:
         """Return R. Two differences that share an arrival time are correlated by +-1/2."""

@@ -28,7 +28,10 @@ def robust_cost(residuals: Array) -> Array:
 
 
 def descend(model: Model, starts: Array, steps: int) -> tuple[Array, Array]:
-    """Run Levenberg-Marquardt from every start, and return the positions and their costs."""
+    """Run Levenberg-Marquardt, and return the positions and their costs.
+
+    `starts` is (..., starts, dimensions). It ends early once no start is gaining on the best.
+    """
     positions = starts.copy()
     residuals, jacobian = model(positions)
     cost = robust_cost(residuals)
@@ -43,10 +46,13 @@ def descend(model: Model, starts: Array, steps: int) -> tuple[Array, Array]:
         trial_residuals, trial_jacobian = model(trial)
         trial_cost = robust_cost(trial_residuals)
         better = trial_cost <= cost + 1e-9
+        settled = np.abs(cost - trial_cost) < 0.003 + 0.02 * (cost - cost.min(-1, keepdims=True))
         positions = np.where(better[..., None], trial, positions)
         residuals = np.where(better[..., None], trial_residuals, residuals)
         jacobian = np.where(better[..., None, None], trial_jacobian, jacobian)
         cost = np.where(better, trial_cost, cost)
+        if settled.all():
+            break
         damping = np.where(better, np.maximum(damping / 5, 1e-9), np.maximum(damping * 10, 1e-2))
     return positions, cost
 
@@ -60,5 +66,7 @@ def starting_points(anchors: Array, most_anchors: int) -> Array:
     normal = np.linalg.svd(offsets)[2][-1] * radius
     spokes = offsets[np.linspace(0, len(offsets) - 1, min(len(offsets), most_anchors)).astype(int)]
     inside = np.vstack([np.zeros_like(centre), 0.8 * spokes])
-    starts: Array = centre + np.vstack([inside + 0.25 * normal, inside - 0.25 * normal, 1.6 * spokes])
+    starts: Array = centre + np.vstack(
+        [inside + 0.25 * normal, inside - 0.25 * normal, 1.6 * spokes]
+    )
     return starts

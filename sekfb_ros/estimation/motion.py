@@ -12,13 +12,14 @@ from sekfb_ros.settings import Settings
 # A bias is driven as if its variance were bias_stddev^2 plus this share of its own square, as
 # under a Student-t prior. A blocked anchor can then stay long without dragging the position.
 _BIAS_TAIL = 0.3
+TURN_SPEED = 5.0  # m/s, one standard deviation of a sudden change of velocity
 
 
 class MotionModel:
     """Predicts the moments of every hypothesis at once.
 
     The state is position, velocity, then `biases` range biases. The moments of one hypothesis
-    are the bordered matrix [[P, x], [x', .]], so one product moves both x and P.
+    are the bordered matrix [[P, x], [x', 0]], so one product moves both x and P.
     """
 
     def __init__(self, settings: Settings, biases: int) -> None:
@@ -28,6 +29,7 @@ class MotionModel:
         self._has_biases = biases > 0
         self._interval = math.nan
         self._renewal = 0.0
+        self._identity, self._shift = np.eye(2 * dimensions), np.eye(2 * dimensions, k=dimensions)
         self._transition = np.eye(size)
         flat = self._transition.reshape(-1)
         self._velocity_to_position = flat[dimensions :: size + 1][:dimensions]
@@ -60,6 +62,21 @@ class MotionModel:
             biases, variances = flat[:, self._bias_values], flat[:, self._bias_diagonal]
             variances += biases * biases * (_BIAS_TAIL * self._renewal)
         return predicted
+
+    def glide(self, interval: float) -> Array:
+        """Return F for position and velocity alone."""
+        return self._identity + interval * self._shift
+
+    def turn(self, spans: Array) -> Array:
+        """Return the covariance of a sudden change of velocity at any time within each span."""
+        count, size = self._settings.dimensions, len(self._transition)
+        covariance = np.zeros((len(spans), size, size))
+        for position in range(count):
+            velocity = position + count
+            covariance[:, position, position] = spans**2 / 3
+            covariance[:, position, velocity] = covariance[:, velocity, position] = spans / 2
+            covariance[:, velocity, velocity] = spans > 0
+        return TURN_SPEED**2 * covariance
 
     def _set_interval(self, T: float) -> None:
         decay = math.exp(-T / self._settings.bias_time_constant)

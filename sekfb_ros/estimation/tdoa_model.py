@@ -38,7 +38,9 @@ def range_and_direction(position: Point, anchor: Point) -> tuple[Any, Any, Any, 
     return distance, x / distance, y / distance, z / distance
 
 
-def range_difference(position: Point, anchor_a: Point, anchor_b: Point) -> tuple[Any, Any, Any, Any]:
+def range_difference(
+    position: Point, anchor_a: Point, anchor_b: Point
+) -> tuple[Any, Any, Any, Any]:
     """Return |p - b| - |p - a|, then its derivatives by x, y and z."""
     range_a, xa, ya, za = range_and_direction(position, anchor_a)
     range_b, xb, yb, zb = range_and_direction(position, anchor_b)

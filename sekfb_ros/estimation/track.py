@@ -49,7 +49,7 @@ class Track:
         age = (self.stamp_ns - stamp_ns) / NANOSECONDS_PER_SECOND
         residuals, rejected = self.bank.update(observations, age)
         share, last_used, now = self._rejected_share, self._last_used, self.stamp_ns
-        for observation, out in zip(observations, rejected):
+        for observation, out in zip(observations, rejected, strict=False):
             if not out:
                 last_used[observation.a] = last_used[observation.b] = now
         count = len(rejected)

@@ -6,6 +6,7 @@ import dataclasses
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -33,6 +34,8 @@ _SECOND_OPINION_NS = 250_000_000  # how long a track is doubted before each sear
 _CLEARLY_BETTER = 0.25  # share of the window by which a fix must beat the track
 _CONVINCING = 0.8
 _COASTING_AFTER = 0.5  # seconds
+# A slow stream is not overdue until 2.5 of its usual intervals have passed.
+_OVERDUE = 2.5 / NANOSECONDS_PER_SECOND
 _PLANAR_AXES = np.array([0, 1, 3, 4])
 _PLANAR_BLOCK = (6 * _PLANAR_AXES[:, None] + _PLANAR_AXES).ravel()
 
@@ -53,10 +56,11 @@ class Tracker:
 
     def __init__(self, settings: Settings, monitor: AnchorMonitor | None = None) -> None:
         self.counts = Counts()
-        self.rewinds = 0
+        self.fresh_starts = 0  # rewinds and resets, after which earlier poses no longer apply
+        self.losses = 0
         self._monitor = monitor
         self._timeline = Timeline(self.counts, settings.max_delay)
-        self._window: deque[tuple[int, Observation]] = deque(maxlen=_WINDOW_SIZE)
+        self._window: deque[tuple[int, list[Observation]]] = deque(maxlen=_WINDOW_SIZE)
         self._track: Track | None = None
         self._idle = Status(TrackingState.ACQUIRING, "no measurements yet")
         self._hint: Array | None = None
@@ -81,11 +85,11 @@ class Tracker:
         messages, went_back = self._timeline.admit(message)
         if went_back:
             self._begin_again()
-        return [estimate for estimate in map(self._step, messages) if estimate is not None]
+        return list(filter(None, map(self._step, messages)))
 
     def status(self, silence: float = 0.0) -> Status:
         """Describe the track as it stands after `silence` seconds without a message."""
-        track, timeout = self._track, self._lost_after()
+        track, timeout = self._track, self.lost_after()
         if track is None:
             return self._idle
         if silence > timeout:
@@ -98,7 +102,7 @@ class Tracker:
         count = self._site.dimensions
         covariance = track.estimate(self._is_coasting(track))[1][:count, :count]
         stddev = math.sqrt(max(np.linalg.eigvalsh(covariance)[-1], 0.0))
-        selected_q = self._settings.q_hypotheses[track.bank.selected]
+        selected_q = self.settings.q_hypotheses[track.bank.selected]
         return Status(state, reason, selected_q, track.bank.scores.tolist(), stddev)
 
     def reset(self, near: Sequence[float] | None = None) -> None:
@@ -121,7 +125,7 @@ class Tracker:
             self._track = Track(self._site, settings, track.stamp_ns, *track.estimate(False))
 
     def _configure(self, settings: Settings) -> None:
-        self._settings, self._site = settings, settings.site()
+        self.settings, self._site = settings, settings.site()
         self._intake = Intake(self._site, settings.noise_stddev, self.counts)
         self._timeline.max_delay = settings.max_delay
         rate = settings.max_publish_rate
@@ -129,24 +133,24 @@ class Tracker:
         self._next_pose_ns = -math.inf
 
     def _begin_again(self) -> None:
-        self.rewinds += 1
+        self.fresh_starts += 1
         self._give_up(TrackingState.ACQUIRING, "starting again")
         self._window.clear()
         self._next_pose_ns = self._last_pose_ns = -math.inf
 
     def _give_up(self, state: TrackingState, reason: str) -> None:
         self.counts.restarts += self._track is not None
+        self.losses += state == TrackingState.LOST
         self._track, self._idle = None, Status(state, reason)
         self._next_fix_ns = -math.inf
 
     def _step(self, message: Message) -> Estimate | None:
         stamp, track = message.stamp_ns, self._track
         observations = self._intake.observations(message.measurements)
-        self._window.extend([(stamp, observation) for observation in observations])
-        if track is not None and track.unsupported_for(stamp) > self._settings.lost_timeout:
-            if track.unsupported_for(stamp) > self._lost_after():
-                self._give_up(TrackingState.LOST, track.why_unsupported(stamp))
-                track = None
+        self._window.append((stamp, observations))
+        if track is not None and track.unsupported_for(stamp) > self.lost_after():
+            self._give_up(TrackingState.LOST, track.why_unsupported(stamp))
+            track = None
 
         residuals: list[float] = []
         rejected: list[bool] = []
@@ -170,19 +174,20 @@ class Tracker:
         return self._pose(track, message.tag_id) if stamp > self._last_pose_ns else None
 
     def _recent(self, now: int) -> Window:
-        entries = [
+        newest_first = (
             ((now - stamp) / NANOSECONDS_PER_SECOND, observation)
-            for stamp, observation in self._window
+            for stamp, observations in reversed(self._window)
             if abs(now - stamp) <= _WINDOW_NS
-        ]
-        return Window(self._site, self._settings, entries)
+            for observation in observations
+        )
+        return Window(self._site, self.settings, list(islice(newest_first, _WINDOW_SIZE)))
 
     def _acquire(self, stamp: int, fresh: int) -> None:
         if stamp < self._next_fix_ns:
             return
         fix = self._recent(stamp).solve(self._hint)
         if isinstance(fix, Fix):
-            self._track, self._hint = Track(self._site, self._settings, stamp, *fix.start()), None
+            self._track, self._hint = Track(self._site, self.settings, stamp, *fix.start()), None
             self.counts.accepted += fresh
         else:
             self._idle = Status(self._idle.state, fix)
@@ -201,14 +206,14 @@ class Tracker:
         fix = window.solve()
         if isinstance(fix, Fix) and fix.agreement >= max(to_beat, _CONVINCING):
             self.counts.restarts += 1
-            self._track = Track(self._site, self._settings, now, *fix.start())
+            self._track = Track(self._site, self.settings, now, *fix.start())
 
     def _coasting_after(self) -> float:
-        return max(_COASTING_AFTER, 2.5 * self._timeline.interval_ns / NANOSECONDS_PER_SECOND)
+        return max(_COASTING_AFTER, _OVERDUE * self._timeline.interval_ns)
 
-    def _lost_after(self) -> float:
-        usual = 2.5 * self._timeline.interval_ns / NANOSECONDS_PER_SECOND
-        return max(self._settings.lost_timeout, usual)
+    def lost_after(self) -> float:
+        """Return the seconds without support that end a track, at the stream's present rate."""
+        return max(self.settings.lost_timeout, _OVERDUE * self._timeline.interval_ns)
 
     def _is_coasting(self, track: Track) -> bool:
         return track.unsupported_for(track.stamp_ns) > self._coasting_after()
@@ -235,7 +240,7 @@ class Tracker:
             state[:3] + site.origin,
             state[3:],
             covariance,
-            self._settings.q_hypotheses[track.bank.selected],
+            self.settings.q_hypotheses[track.bank.selected],
             TrackingState.COASTING if coasting else TrackingState.TRACKING,
             tag_id,
         )
@@ -249,7 +254,7 @@ class Tracker:
         determinant = zz * minor - xx * yz * yz - yy * xz * xz + 2 * xy * xz * yz
         if not (xx > 0 and minor > 0 and determinant >= 0):
             return "the filter lost its numerical precision"
-        limit = self._settings.max_position_stddev
+        limit = self.settings.max_position_stddev
         if xx + yy + zz > limit**2 and np.linalg.eigvalsh(covariance[:3, :3])[-1] > limit**2:
             return f"the position is less certain than max_position_stddev ({limit:g} m)"
         return ""

@@ -56,7 +56,7 @@ class World:
             time, stamp = offset_ns / NANOSECONDS_PER_SECOND, start_ns + offset_ns
             positions = self.positions(time)
             arriving: list[Message] = []
-            for name, channel, position in zip(names, channels, positions):
+            for name, channel, position in zip(names, channels, positions, strict=False):
                 if measurements := channel.measure(time, position):
                     queue = late if delays.random() < scenario.delay_share else arriving
                     queue.append(Message(stamp, measurements, name))

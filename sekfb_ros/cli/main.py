@@ -1,0 +1,55 @@
+"""The `sekfb` command."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from sekfb_ros.errors import SekfbError
+
+_BAD_INPUT = 2
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a subcommand. The exit code is 1 for a missed target, and 2 for bad input."""
+    # The matrices are too small to gain from threads. BLAS reads these when NumPy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # As an exception, SIGTERM too removes half-written output and stops the nodes.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        options = _parser().parse_args(arguments)
+        return int(options.run(options))
+    except SekfbError as error:
+        print(f"sekfb: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    except ModuleNotFoundError as error:
+        print(f"sekfb: {error.name} is not installed; pip install {error.name}", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("sekfb: interrupted", file=sys.stderr)
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        # Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _parser() -> argparse.ArgumentParser:
+    from sekfb_ros.cli import benchmark, convert, demo, replay, simulate
+
+    parser = argparse.ArgumentParser(
+        prog="sekfb", description="TDOA localization with a switching Kalman filter bank."
+    )
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (demo, simulate, replay, convert, benchmark):
+        name, summary = module.__name__.rpartition(".")[2], module.__doc__
+        subparser = subparsers.add_parser(name, help=summary, description=summary)
+        module.add_arguments(subparser)
+        subparser.set_defaults(run=module.run)
+    return parser

@@ -1,0 +1,70 @@
+"""Options that several subcommands share."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from sekfb_ros.cli.terminal import print_notes
+from sekfb_ros.errors import SettingsError
+from sekfb_ros.files import configuration
+from sekfb_ros.files.anchors import read_anchors
+from sekfb_ros.files.parameters import parse_assignment, read_parameters
+from sekfb_ros.schema import declared_values, specs
+
+
+def add_settings(parser: argparse.ArgumentParser, kind: type) -> None:
+    """Add `--anchors`, `--config` and `--set` for the settings of this dataclass."""
+    parser.add_argument("--anchors", type=Path, metavar="FILE", help="anchors, as CSV or YAML")
+    parser.add_argument("--config", type=Path, metavar="YAML", help="a ROS parameter file")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help=f"change a setting; may be repeated. Names: anchors.<id>, {', '.join(specs(kind))}",
+    )
+
+
+def add_log(parser: argparse.ArgumentParser) -> None:
+    """Add the log to read, and its truth."""
+    parser.add_argument("log", type=Path, metavar="LOG", help="CSV, a rosbag2 or a ROS 1 bag")
+    parser.add_argument("--topic", help="the TDOA topic, if the bag has several")
+    parser.add_argument("--truth", type=Path, metavar="FILE", help="CSV, TUM or a bag")
+    parser.add_argument("--truth-topic", metavar="TOPIC", help="in --truth, or else in LOG")
+
+
+def add_storage(parser: argparse.ArgumentParser) -> None:
+    """Add the choice of a written bag's format."""
+    parser.add_argument(
+        "--storage", choices=("mcap", "sqlite3"), default="mcap", help="of a bag (default: mcap)"
+    )
+
+
+def truth_path(options: argparse.Namespace) -> Path | None:
+    """Return the file that holds the truth, if any was asked for."""
+    path: Path | None = options.truth or (options.log if options.truth_topic else None)
+    return path
+
+
+def gather_settings(options: argparse.Namespace, kind: type) -> tuple[dict[str, Any], list[Path]]:
+    """Return the arguments for the dataclass, and the files that they were read from.
+
+    `--anchors` replaces the anchors of `--config`, and `--set` overrides both.
+    """
+    values = read_parameters(options.config) if options.config else {}
+    print_notes(f"{options.config}: {line}" for line in configuration.misspellings(values))
+    assigned = dict(map(parse_assignment, options.set))
+    for complaint in configuration.misspellings(assigned, among=("anchors_file", *specs(kind))):
+        raise SettingsError(complaint)
+
+    path = options.anchors or configuration.anchors_path(assigned, ())
+    if path:
+        anchors = read_anchors(path)
+    else:
+        path = configuration.anchors_path(values, [options.config.parent] if values else [])
+        anchors = configuration.gather_anchors(values, path)
+    anchors |= configuration.inline_anchors(assigned)
+    arguments = {"anchors": anchors, **declared_values(kind, values | assigned)}
+    return arguments, [one for one in (options.config, path) if one]

@@ -1,0 +1,70 @@
+"""Write a simulated log, as CSV or as a bag."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+from contextlib import ExitStack
+from pathlib import Path
+
+from sekfb_ros.cli import options as shared
+from sekfb_ros.files.anchors import write_anchors
+from sekfb_ros.files.logs import write_log
+from sekfb_ros.files.output import atomic_output, check_outputs
+from sekfb_ros.files.truth import write_truth
+from sekfb_ros.schema import specs
+from sekfb_ros.simulation.scenario import Scenario
+from sekfb_ros.simulation.world import World
+
+# The commonest settings have flags of their own.
+_FLAGS = {name: name for name in ("path", "side", "speed", "rate", "duration", "seed")}
+_FLAGS["noise"] = "noise_stddev"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments."""
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="LOG",
+        help="a .csv file, or a bag folder, which holds the truth too",
+    )
+    parser.add_argument("--truth", type=Path, metavar="FILE", help="also write the truth, as CSV")
+    parser.add_argument("--save-anchors", type=Path, metavar="FILE", help="also write the anchors")
+    for flag, name in _FLAGS.items():
+        spec = specs(Scenario)[name]
+        help_text = f"{spec.description} ({spec.accepts}; default {spec.default})"
+        parser.add_argument(f"--{flag}", help=help_text)
+    shared.add_settings(parser, Scenario)
+    shared.add_storage(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    """Write the log, and whatever else was asked for."""
+    arguments, inputs = shared.gather_settings(options, Scenario)
+    flags = {name: getattr(options, flag) for flag, name in _FLAGS.items()}
+    scenario = Scenario(**arguments | {name: one for name, one in flags.items() if one is not None})
+    scenario = dataclasses.replace(scenario, duration=scenario.duration or scenario.lap_time)
+    check_outputs(filter(None, (options.output, options.truth, options.save_anchors)), inputs)
+
+    world = World(scenario)
+    truth = world.truth() if options.truth or not options.output.suffix else {}
+    with ExitStack() as stack:
+        # These stay drafts until the log is whole.
+        if options.truth:
+            write_truth(stack.enter_context(atomic_output(options.truth)), truth)
+        if options.save_anchors:
+            write_anchors(
+                stack.enter_context(atomic_output(options.save_anchors)), scenario.anchors
+            )
+        count = write_log(
+            options.output,
+            world.messages(),
+            truth=truth,
+            frame_id=scenario.frame_id,
+            storage=options.storage,
+        )
+    print(f"wrote {count} messages over {scenario.duration:g} s to {options.output}")
+    return 0

@@ -1,0 +1,124 @@
+"""Figures. Matplotlib is loaded by the first one drawn, and needs no display."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sekfb_ros.estimation.records import Array
+from sekfb_ros.estimation.site import Site
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_LABELS = 10
+
+
+def new_figure(width: float, height: float, rows: int = 1, columns: int = 1) -> tuple[Figure, Any]:
+    """Return a figure, in inches, and its gridded axes. Those in a column share x."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), dpi=100, constrained_layout=True)
+    axes = figure.subplots(rows, columns, sharex="col")
+    for one in np.ravel(axes):
+        one.grid(alpha=0.25)
+        one.set_axisbelow(True)
+    return figure, axes
+
+
+def literal(text: str) -> str:
+    """Return a user's text so that Matplotlib shows it as it is, not as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def draw_track(axes: Any, site: Site, tracks: Mapping[str, Array], truths: Sequence[Array]) -> None:
+    """Draw named (steps, 2+) tracks and any true paths over the anchors."""
+    for number, truth in enumerate(truths):
+        label = None if number else "truth"
+        axes.plot(truth[:, 0], truth[:, 1], color="0.75", linewidth=3.5, label=label)
+    for name, positions in tracks.items():
+        # Matplotlib leaves out a label that starts with an underscore.
+        label = f" {literal(name)}" if len(tracks) <= _MOST_LABELS else None
+        axes.plot(positions[:, 0], positions[:, 1], linewidth=0.9, label=label)
+    axes.plot(site.world[:, 0], site.world[:, 1], "k^", label="anchors")
+    names: dict[tuple[float, float], list[str]] = {}
+    for name, (x, y, _) in zip(site.ids, site.world, strict=False):
+        cell = max(site.radius, 1.0) / 8
+        near = next((at for at in names if np.hypot(at[0] - x, at[1] - y) < cell), (x, y))
+        names.setdefault(near, []).append(literal(name))
+    for at, group in names.items():
+        axes.annotate(", ".join(group), at, xytext=(5, 5), textcoords="offset points")
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.margins(0.08)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=4, frameon=False)
+
+
+def track(site: Site, tracks: Mapping[str, Array], truths: Sequence[Array]) -> Figure:
+    """Return the tracks over the anchors."""
+    figure, axes = new_figure(6.5, 6)
+    draw_track(axes, site, tracks, truths)
+    return figure
+
+
+def lap(site: Site, times: Array, positions: Array, errors: Array, bounds: Array) -> Figure:
+    """Return a track beside its error and the error's 95% bound."""
+    figure, (left, right) = new_figure(10, 4, columns=2)
+    draw_track(left, site, {"pose": positions}, [positions[:, :2] - errors[:, :2]])
+    draw_error(right, times, np.linalg.norm(errors, axis=1), bounds)
+    right.set_xlabel("time (s)")
+    return figure
+
+
+def draw_error(axes: Any, times: Array, errors: Array | None, bounds: Array) -> None:
+    """Draw the long half-axis of the 95% ellipse over time, and the error if it is known."""
+    axes.fill_between(times, bounds, color="C0", alpha=0.2, linewidth=0, label="95% bound")
+    if errors is not None:
+        axes.plot(times, errors, color="C0", linewidth=0.9, label="horizontal error")
+    axes.set(ylabel="metres", ylim=(0, None))
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=2, frameon=False)
+
+
+def error_curves(times: Array, curves: Mapping[str, Array]) -> Figure:
+    """Return the paper's Figure 5: the plain EKFs, then the banks against the EKF with q = 10."""
+    figure, (upper, lower) = new_figure(8, 6, rows=2)
+    for number, (name, curve) in enumerate(curves.items()):
+        if name.startswith("EKF"):
+            upper.plot(times, curve, label=name, color=f"C{number}")
+        if not name.startswith("EKF") or name == "EKF q = 10":
+            lower.plot(times, curve, label=name, color=f"C{number}")
+    for axes in (upper, lower):
+        axes.set(ylabel="RMSPE (m)", ylim=(0, None))
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    lower.set_xlabel("time (s)")
+    return figure
+
+
+def error_by_noise(errors: Mapping[float, Mapping[str, float]]) -> Figure:
+    """Return the paper's Figure 6, given each filter's error at each noise level."""
+    figure, axes = new_figure(7, 4)
+    by_level = {f"{noise:g}": list(row.values()) for noise, row in errors.items()}
+    _draw_bars(axes, by_level, list(next(iter(errors.values()))))
+    axes.set(xlabel="noise r (ns)", ylabel="RTAMSE (m)")
+    return figure
+
+
+def ratios(by_path: Mapping[str, Sequence[float]], names: Sequence[str]) -> Figure:
+    """Return each filter's error over the best fixed-q EKF's, path by path."""
+    figure, axes = new_figure(9, 4)
+    _draw_bars(axes, by_path, names)
+    axes.axhline(1, color="k", linewidth=0.8)
+    axes.set_ylabel("error / best fixed-q EKF (lower is better)")
+    return figure
+
+
+def _draw_bars(axes: Any, groups: Mapping[str, Sequence[float]], names: Sequence[str]) -> None:
+    places, width = np.arange(len(groups)), 0.8 / len(names)
+    for number, (name, heights) in enumerate(
+        zip(names, zip(*groups.values(), strict=False), strict=False)
+    ):
+        axes.bar(places - 0.4 + width * (number + 0.5), heights, width, label=name)
+    axes.set_xticks(places, list(groups))
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=len(names), frameon=False)

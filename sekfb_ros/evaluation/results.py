@@ -1,0 +1,70 @@
+"""What a benchmark gives back: tables and verdicts, with no view on how they are shown."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import statistics
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Wraps a list of jobs, so that a caller can show a progress bar.
+Progress = Callable[[Sequence[Any]], Iterable[Any]]
+
+
+class Table(NamedTuple):
+    """`name` is the stem of its CSV file. A cell is text, a number, or None for "not known"."""
+
+    name: str
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+
+class Target(NamedTuple):
+    """A measured figure and the range in which it should lie."""
+
+    name: str
+    measured: float
+    at_least: float = -math.inf
+    at_most: float = math.inf
+
+    @property
+    def met(self) -> bool:
+        """Whether the figure is in range. NaN is not."""
+        return self.at_least <= self.measured <= self.at_most
+
+    @property
+    def wanted(self) -> str:
+        """The range in words."""
+        if self.at_least == -math.inf:
+            return f"<= {self.at_most:g}"
+        if self.at_most == math.inf:
+            return f">= {self.at_least:g}"
+        return f"{self.at_least:g} to {self.at_most:g}"
+
+
+@dataclasses.dataclass
+class Results:
+    """One benchmark's tables, its targets, and the functions that draw its figures, by name."""
+
+    tables: list[Table]
+    targets: list[Target]
+    figures: dict[str, Callable[[], Figure]] = dataclasses.field(default_factory=dict)
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    """Return the geometric mean, or NaN if any value is NaN."""
+    return math.exp(statistics.fmean(map(math.log, values)))
+
+
+def format_cell(cell: object) -> str:
+    """Return a cell for people to read: three or four significant digits, and no control codes."""
+    if cell is None or cell == "":
+        return "-"
+    if isinstance(cell, float):
+        return f"{cell:.0f}" if abs(cell) >= 1000 else f"{cell:.{3 if abs(cell) < 1 else 4}g}"
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(cell))

@@ -1,0 +1,65 @@
+"""Between ROS messages and the estimator's records.
+
+Every number is cast here: on Humble an int or a NumPy scalar in a float field is fatal.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+
+from sekfb_ros.estimation.records import NANOSECONDS_PER_SECOND, Measurement, Message
+from sekfb_ros.msg import TdoaArray, TdoaMeasurement
+
+
+def stamp_ns(stamp: Any) -> int:
+    """Return a `builtin_interfaces/Time` in nanoseconds."""
+    return int(stamp.sec * NANOSECONDS_PER_SECOND + stamp.nanosec)
+
+
+def set_stamp(stamp: Any, nanoseconds: int) -> None:
+    """Fill in a `builtin_interfaces/Time`."""
+    seconds, stamp.nanosec = divmod(int(nanoseconds), NANOSECONDS_PER_SECOND)
+    # An incoming nanosec above one second can carry the seconds past their range.
+    stamp.sec = min(seconds, 2**31 - 1)
+
+
+def set_header(header: Any, nanoseconds: int, frame_id: str) -> None:
+    """Fill in a `std_msgs/Header`."""
+    set_stamp(header.stamp, nanoseconds)
+    header.frame_id = frame_id
+
+
+def set_xyz(target: Any, values: Sequence[float]) -> None:
+    """Fill in a point or a vector."""
+    target.x, target.y, target.z = map(float, values)
+
+
+def from_tdoa_array(array: TdoaArray) -> Message:
+    """Return the record of a received message."""
+    measurements = [
+        Measurement(one.anchor_a, one.anchor_b, one.range_difference, one.stddev)
+        for one in array.measurements
+    ]
+    return Message(stamp_ns(array.header.stamp), measurements, array.tag_id)
+
+
+def to_tdoa_array(message: Message, frame_id: str = "") -> TdoaArray:
+    """Return a message to publish."""
+    array = TdoaArray(tag_id=message.tag_id)
+    set_header(array.header, message.stamp_ns, frame_id)
+    array.measurements = [
+        TdoaMeasurement(anchor_a=a, anchor_b=b, range_difference=float(value), stddev=float(stddev))
+        for a, b, value, stddev in message.measurements
+    ]
+    return array
+
+
+def to_pose_stamped(nanoseconds: int, position: Sequence[float], frame_id: str) -> PoseStamped:
+    """Return a pose with the identity orientation."""
+    pose = PoseStamped()
+    set_header(pose.header, nanoseconds, frame_id)
+    set_xyz(pose.pose.position, position)
+    return pose

@@ -1,0 +1,72 @@
+"""One lap of the simulator and the localizer, as separate processes, seen by a third."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any, NamedTuple
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+
+from sekfb_ros.errors import SekfbError
+from sekfb_ros.estimation.records import Array, Trajectory
+from sekfb_ros.msg import TdoaArray
+from sekfb_ros.nodes.conversion import stamp_ns
+from sekfb_ros.nodes.harness import CONFIG, Harness, executable, isolate
+
+PARAMETERS = CONFIG / "demo.yaml"
+_TIME_SCALE = 8.0
+
+
+class Lap(NamedTuple):
+    """What arrived on `pose` and `ground_truth`. Covariances are (poses, 6, 6)."""
+
+    poses: Trajectory
+    covariances: Array
+    truth: Trajectory
+
+
+def drive(duration: float, on_progress: Callable[[int], object]) -> Lap:
+    """Run both nodes for `duration` simulated seconds, reporting the poses received so far."""
+    isolate()
+    poses: list[Any] = []
+    truths: list[Any] = []
+    with closing(Harness()) as harness:
+        node, parameters = harness.node, ("--params-file", str(PARAMETERS))
+        on_pose = node.create_subscription(PoseWithCovarianceStamped, "pose", poses.append, 1000)
+        node.create_subscription(PoseStamped, "ground_truth", truths.append, 1000)
+        harness.start([executable("localizer")], *parameters)
+        probe = node.create_publisher(TdoaArray, "tdoa", 1)
+        harness.wait_for(
+            "the localizer",
+            lambda: probe.get_subscription_count() and node.count_publishers(on_pose.topic_name),
+        )
+        settings = {"duration": duration, "time_scale": _TIME_SCALE, "wait_for_subscribers": True}
+        flags = [part for name, value in settings.items() for part in ("-p", f"{name}:={value}")]
+        simulator = harness.start([executable("simulator")], *parameters, *flags)
+
+        def has_ended() -> bool:
+            on_progress(len(poses))
+            return simulator.popen.poll() == 0
+
+        harness.wait_for("the simulator", has_ended, 30 + duration)
+        harness.spin_until(lambda: poses and truths and _stamp(poses[-1]) >= _stamp(truths[-1]), 2)
+        on_progress(len(poses))
+    if not (poses and truths):
+        raise SekfbError("no poses arrived; check that DDS can use the loopback interface")
+    covariances = np.array([pose.pose.covariance for pose in poses]).reshape(-1, 6, 6)
+    return Lap(
+        _trajectory(poses, [pose.pose.pose for pose in poses]),
+        covariances,
+        _trajectory(truths, [truth.pose for truth in truths]),
+    )
+
+
+def _stamp(message: Any) -> int:
+    return stamp_ns(message.header.stamp)
+
+
+def _trajectory(messages: list[Any], poses: list[Any]) -> Trajectory:
+    positions = [(pose.position.x, pose.position.y, pose.position.z) for pose in poses]
+    return Trajectory(np.array(list(map(_stamp, messages))), np.array(positions))

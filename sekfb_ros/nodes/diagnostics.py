@@ -1,0 +1,222 @@
+"""`/diagnostics`, after REP 107: one status for each tag, one for the input, one for each anchor."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from collections.abc import Mapping
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from sekfb_ros.estimation.faults import Fault
+from sekfb_ros.estimation.fleet import Fleet
+from sekfb_ros.estimation.records import NANOSECONDS_PER_SECOND, TrackingState
+from sekfb_ros.estimation.tracker import Status
+from sekfb_ros.nodes import topics
+from sekfb_ros.nodes.outputs import TagOutputs
+
+OK, WARN = DiagnosticStatus.OK, DiagnosticStatus.WARN
+ERROR, STALE = DiagnosticStatus.ERROR, DiagnosticStatus.STALE
+
+_PATIENCE = 5.0  # seconds of input without a fix before that is an error
+_REPEAT = 10.0  # seconds between log lines about one problem
+_MEMORY = 2.5  # seconds for which a passing problem stays visible, or an anchor counts as heard
+_CLOCK_TOLERANCE = 2.0  # seconds
+_MANY_REJECTED = 0.3
+
+
+@dataclasses.dataclass
+class _Meter:
+    """How a growing count has grown lately."""
+
+    total: int = 0
+    step: int = 0
+    last_grew: float = -float("inf")
+
+    def read(self, total: int, now: float) -> _Meter:
+        self.step, self.total = max(total - self.total, 0), total
+        if self.step:
+            self.last_grew = now
+        return self
+
+
+class Diagnostics:
+    """Turns the state of the localizer into levels and plain reasons, and logs what changes."""
+
+    def __init__(self, node: Node, fleet: Fleet, input_topic: str) -> None:
+        self._node, self._fleet, self._input_topic = node, fleet, input_topic
+        self._publisher = topics.publisher(node, DiagnosticArray, "/diagnostics")
+        self._name = node.get_fully_qualified_name().lstrip("/")
+        self._meters: dict[tuple[object, str], _Meter] = {}
+        self._acquiring_since: dict[TagOutputs, float] = {}
+        self._logged: dict[str, tuple[bytes, float]] = {}
+        self._now, self._period = time.monotonic(), 1.0
+
+    def publish(
+        self, tags: Mapping[str, tuple[TagOutputs, Status]], fault: Fault | None, zero_stamps: int
+    ) -> None:
+        """Publish one array. Rates are over the time since the last."""
+        now = time.monotonic()
+        self._now, self._period = now, now - self._now
+        statuses = [self._tracking(tag_id, *tag, fault) for tag_id, tag in tags.items()]
+        statuses.append(self._input(tags, fault, zero_stamps))
+        for status in statuses:
+            self._log(status)
+        array = DiagnosticArray(status=statuses + self._anchors(fault))
+        array.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(array)
+
+    def _tracking(
+        self, tag_id: str, tag: TagOutputs, status: Status, fault: Fault | None
+    ) -> DiagnosticStatus:
+        counts, silence = tag.tracker.counts, tag.silence()
+        messages = self._meter(tag, "messages", tag.messages)
+        accepted = self._meter(tag, "accepted", counts.accepted).step
+        rejected = self._meter(tag, "rejected", counts.rejected).step
+        dropped = self._meter(tag, "dropped", counts.dropped.total())
+        stamps = self._meter(tag, "stamp", tag.tracker.newest_stamp_ns or 0)
+        if status.state != TrackingState.ACQUIRING or not messages.step:
+            self._acquiring_since[tag] = self._now
+        waited = self._now - self._acquiring_since.setdefault(tag, self._now)
+
+        state = status.state.name.lower()
+        problems = [status.reason] if status.reason else []
+        if fault:
+            problems.append(fault.description)
+        if self._is_recent(dropped):
+            problems.append(f"dropping measurements: {counts.describe_dropped()}")
+        if rejected > max(_MANY_REJECTED * (accepted + rejected), 5) and not status.reason:
+            problems.append(f"{rejected / (accepted + rejected):.0%} rejected as outliers")
+        is_frozen = messages.step > 1 and not self._is_recent(stamps)
+        if is_frozen:
+            problems.append("the stamps do not advance")
+
+        if tag.last_arrival is None:
+            level, problems = STALE, [f"no measurements yet on {self._input_topic}"]
+        elif silence > tag.tracker.lost_after():
+            level, problems = STALE, [f"no measurements for {silence:.1f} s"]
+        elif status.state == TrackingState.LOST or waited > _PATIENCE or is_frozen:
+            level = ERROR
+        else:
+            level = WARN if problems else OK
+        has_track = bool(status.scores)
+        values = {
+            "state": state,
+            "input rate (Hz)": f"{messages.step / self._period:.1f}",
+            "last measurement age (s)": "" if tag.last_arrival is None else f"{silence:.3f}",
+            "selected q": f"{status.selected_q:g}" if has_track else "",
+            "position stddev (m)": f"{status.position_stddev:.4f}" if has_track else "",
+            "accepted measurements": counts.accepted,
+            "rejected measurements": counts.rejected,
+            "dropped measurements": dropped.total,
+            **{f"dropped: {cause}": count for cause, count in counts.dropped.items()},
+            "restarts": counts.restarts,
+        }
+        name = f"tracking {tag_id}" if self._fleet.settings.is_fleet else "tracking"
+        message = f"{state}: {'; '.join(problems)}" if problems else state
+        return self._status(name, level, message, values, tag_id)
+
+    def _input(
+        self, tags: Mapping[str, tuple[TagOutputs, Status]], fault: Fault | None, zero_stamps: int
+    ) -> DiagnosticStatus:
+        fleet, problems = self._fleet, []
+        if mismatch := self._clock_mismatch([tag for tag, _ in tags.values()]):
+            problems.append(mismatch)
+        if self._is_recent(self._meter(self, "zero stamps", zero_stamps)):
+            problems.append("zero stamps: stamped on arrival; set header.stamp in the driver")
+        # With a list, other tags on the topic are expected: another localizer serves them.
+        is_serving = fleet.settings.tag_ids and any(tag.messages for tag, _ in tags.values())
+        if self._is_recent(self._meter(self, "ignored", fleet.ignored.total)) and not is_serving:
+            problems.append(fleet.describe_ignored())
+        values = {
+            "topic": self._input_topic,
+            "tags": len(tags),
+            "zero stamps": zero_stamps,
+            "messages of other tags": fleet.ignored.total,
+            "other tags": fleet.ignored,
+            "likely fault": fault.description if fault else "",
+        }
+        if problems:
+            return self._status("input", WARN, "; ".join(problems), values)
+        if any(tag.messages for tag, _ in tags.values()):
+            return self._status("input", OK, "ok", values)
+        return self._status("input", STALE, f"no measurements yet on {self._input_topic}", values)
+
+    def _clock_mismatch(self, tags: list[TagOutputs]) -> str:
+        now_ns = self._node.get_clock().now().nanoseconds
+        is_simulated = self._node.get_parameter("use_sim_time").value
+        if is_simulated and not now_ns:
+            return "use_sim_time is true, but /clock has not come"
+        for tag in tags:
+            stamp_ns = tag.tracker.newest_stamp_ns
+            if stamp_ns is None or tag.silence() > _CLOCK_TOLERANCE / 4:
+                continue
+            behind = (now_ns - stamp_ns) / NANOSECONDS_PER_SECOND
+            if abs(behind) > _CLOCK_TOLERANCE:
+                offset = f"stamps are {abs(behind):.0f} s {'behind' if behind > 0 else 'ahead of'}"
+                if is_simulated:
+                    return f"{offset} /clock: use_sim_time is true, but the driver does not use it"
+                return f"{offset} the system clock: set use_sim_time, or synchronise the clocks"
+        return ""
+
+    def _anchors(self, fault: Fault | None) -> list[DiagnosticStatus]:
+        settings, monitor = self._fleet.settings, self._fleet.monitor
+        suspects = monitor.suspects(settings, fault)
+        figures = {name: monitor.statistics(number) for number, name in enumerate(settings.anchors)}
+        meters = {name: self._meter(name, "heard", one.heard) for name, one in figures.items()}
+        any_heard = any(map(self._is_recent, meters.values()))
+        statuses = []
+        for name, (_, residual, share) in figures.items():
+            is_silent = not self._is_recent(meters[name])
+            if is_silent:
+                level, message = WARN if any_heard else STALE, "silent"
+            elif name in suspects:
+                level = WARN
+                message = f"suspect: {fault.description if fault else 'it fits far the worst'}"
+            else:
+                level, message = OK, "ok"
+            values = {
+                "rate (Hz)": f"{meters[name].step / self._period:.1f}",
+                "median residual (m)": "" if residual is None else f"{residual:.3f}",
+                "share rejected": "" if share is None else f"{share:.2f}",
+                "silent": is_silent,
+                "suspect": name in suspects,
+            }
+            statuses.append(self._status(f"anchor {name}", level, message, values, name))
+        return statuses
+
+    def _meter(self, owner: object, what: str, total: int) -> _Meter:
+        return self._meters.setdefault((owner, what), _Meter()).read(total, self._now)
+
+    def _is_recent(self, meter: _Meter) -> bool:
+        return self._now - meter.last_grew < _MEMORY
+
+    def _status(
+        self,
+        name: str,
+        level: bytes,
+        message: str,
+        values: Mapping[str, object],
+        hardware: str = "",
+    ) -> DiagnosticStatus:
+        return DiagnosticStatus(
+            level=level,
+            name=f"{self._name}: {name}",
+            message=message,
+            hardware_id=hardware or "uwb",
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+
+    def _log(self, status: DiagnosticStatus) -> None:
+        """Log a change of level at once, and repeat a problem at intervals."""
+        level, when = self._logged.setdefault(status.name, (STALE, self._now))
+        if status.level == level and (level == OK or self._now - when < _REPEAT):
+            return
+        self._logged[status.name] = status.level, self._now
+        text = f"[{status.name.partition(': ')[2]}] {status.message}"
+        # rclpy allows one severity for each line of source.
+        if status.level == OK:
+            self._node.get_logger().info(text)
+        else:
+            self._node.get_logger().warning(text)

@@ -1,0 +1,114 @@
+"""Running the installed nodes as processes and talking to them, for the demo and the benchmark."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import rclpy
+from ament_index_python.packages import get_package_prefix
+from rclpy.executors import SingleThreadedExecutor
+
+from sekfb_ros.errors import SekfbError
+
+_PREFIX = Path(get_package_prefix("sekfb_ros"))
+CONFIG = _PREFIX / "share" / "sekfb_ros" / "config"
+_STOP_TIMEOUT = 10.0
+
+
+def isolate() -> None:
+    """Keep this process and its children on loopback, in a domain of their own."""
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+        os.environ.pop(name, None)
+    # Domains above 101 use ports that Linux also hands out to other programs.
+    os.environ["ROS_DOMAIN_ID"] = str(1 + secrets.randbelow(101))
+
+
+def executable(name: str) -> str:
+    """Return the path of an installed node."""
+    return str(_PREFIX / "lib" / "sekfb_ros" / name)
+
+
+class Process:
+    """A running node, with its output kept."""
+
+    def __init__(self, command: Sequence[str]) -> None:
+        self._output = tempfile.TemporaryFile("a+", errors="replace")  # noqa: SIM115
+        self._final_output = ""
+        self.popen = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=self._output, stderr=subprocess.STDOUT
+        )
+
+    @property
+    def output(self) -> str:
+        """All that it has printed."""
+        if self._output.closed:
+            return self._final_output
+        self._output.seek(0)
+        return self._output.read()
+
+    def stop(self) -> None:
+        """End it, by force if it does not go."""
+        self.popen.terminate()
+        try:
+            self.popen.wait(_STOP_TIMEOUT)
+        except subprocess.TimeoutExpired:
+            self.popen.kill()
+            self.popen.wait()
+        self._final_output = self.output
+        self._output.close()
+
+
+class Harness:
+    """A client node, and the processes that it started. All share a namespace that is unique."""
+
+    def __init__(self) -> None:
+        self.namespace = f"/sekfb_{secrets.token_hex(4)}"
+        self._context = rclpy.Context()
+        self._context.init(args=[])
+        self.node = rclpy.create_node("client", namespace=self.namespace, context=self._context)
+        self.executor = SingleThreadedExecutor(context=self._context)
+        self.executor.add_node(self.node)
+        self._processes: list[Process] = []
+
+    def start(self, command: Sequence[str], *ros_arguments: str) -> Process:
+        """Start a node in the namespace. Earlier remappings win, so the caller's come first."""
+        namespace = ("-r", f"__ns:={self.namespace}")
+        self._processes.append(Process([*command, "--ros-args", *ros_arguments, *namespace]))
+        return self._processes[-1]
+
+    def spin_until(self, condition: Callable[[], object], timeout: float) -> bool:
+        """Run callbacks until the condition holds. Return False if time ran out first."""
+        deadline = time.monotonic() + timeout
+        while not condition():
+            if time.monotonic() > deadline:
+                return False
+            self.executor.spin_once(timeout_sec=0.02)
+        return True
+
+    def wait_for(self, what: str, condition: Callable[[], object], timeout: float = 30.0) -> None:
+        """Spin until the condition holds, or raise an error with the nodes' last words."""
+
+        def has_failed() -> bool:
+            return any(process.popen.poll() for process in self._processes)
+
+        self.spin_until(lambda: condition() or has_failed(), timeout)
+        if not condition():
+            said = [process.output.strip().rpartition("\n")[2] for process in self._processes]
+            raise SekfbError("; ".join([f"gave up waiting for {what}", *filter(None, said)]))
+
+    def close(self) -> None:
+        """Stop the processes and the client."""
+        for process in self._processes:
+            process.stop()
+        self.executor.shutdown()
+        self.node.destroy_node()
+        self._context.try_shutdown()

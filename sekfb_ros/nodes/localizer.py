@@ -1,0 +1,132 @@
+"""The localizer node: `tdoa` in, `pose` out."""
+
+from __future__ import annotations
+
+import functools
+import math
+import time
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.clock import JumpThreshold
+from rclpy.duration import Duration
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+
+from sekfb_ros.estimation.fleet import Fleet
+from sekfb_ros.estimation.records import NANOSECONDS_PER_SECOND, TrackingState
+from sekfb_ros.msg import TdoaArray
+from sekfb_ros.nodes import topics
+from sekfb_ros.nodes.conversion import from_tdoa_array
+from sekfb_ros.nodes.diagnostics import Diagnostics
+from sekfb_ros.nodes.fault_watch import FaultWatch
+from sekfb_ros.nodes.markers import anchor_markers
+from sekfb_ros.nodes.outputs import TagOutputs, TransformOutput
+from sekfb_ros.nodes.parameters import declare_settings, follow_changes
+from sekfb_ros.nodes.runtime import run_node, steady_timer
+from sekfb_ros.settings import Settings
+from sekfb_ros.topic_names import tag_token
+
+_CLOCK_JUMP_NS = NANOSECONDS_PER_SECOND // 2
+
+
+class Localizer:
+    """Connects a node's topics, services and parameters to a fleet of trackers."""
+
+    def __init__(self, node: Node) -> None:
+        settings = declare_settings(node, Settings, changeable=True)
+        self._node, self._fleet = node, Fleet(settings)
+        self._zero_stamps = 0
+        self._transforms = TransformOutput(node) if settings.publish_tf else None
+        self._outputs: dict[object, TagOutputs] = {}
+        for tag_id in self._fleet.trackers:
+            self._add_outputs(tag_id)
+        self._markers = topics.publisher(node, MarkerArray, "markers", depth=1, latched=True)
+        self._markers.publish(anchor_markers(settings.site(), settings.frame_id))
+        self._faults = FaultWatch(self._fleet)
+        self._diagnostics = Diagnostics(node, self._fleet, node.resolve_topic_name("tdoa"))
+
+        follow_changes(node, settings, self._on_settings)
+        node.create_service(Trigger, "~/reset", self._on_reset)
+        steady_timer(node, 1.0, self._on_tick)
+        backwards = JumpThreshold(
+            min_forward=None,
+            min_backward=Duration(nanoseconds=-_CLOCK_JUMP_NS),
+            on_clock_change=False,
+        )
+        self._jump = node.get_clock().create_jump_callback(backwards, post_callback=self._on_jump)
+        # Last, so that a publisher which waits for it finds everything else ready.
+        topics.stream_subscription(node, TdoaArray, "tdoa", self._on_tdoa)
+
+    def _add_outputs(self, tag_id: str) -> TagOutputs:
+        settings, tracker = self._fleet.settings, self._fleet.trackers[tag_id]
+        prefix = f"{tag_token(tag_id)}/" if settings.is_fleet else ""
+        outputs = TagOutputs(self._node, tracker, settings, prefix, self._transforms)
+        self._outputs[tracker] = outputs
+        on_hint = functools.partial(self._on_initial_pose, outputs)
+        topics.subscription(self._node, PoseWithCovarianceStamped, f"{prefix}initialpose", on_hint)
+        return outputs
+
+    def _on_tdoa(self, array: TdoaArray) -> None:
+        message = from_tdoa_array(array)
+        if not message.stamp_ns:
+            self._zero_stamps += 1
+            now_ns = self._node.get_clock().now().nanoseconds
+            message = message._replace(stamp_ns=now_ns or time.time_ns())
+        estimates = self._fleet.update(message)
+        tracker = self._fleet.trackers.get(message.tag_id)
+        if tracker is not None:
+            outputs = self._outputs.get(tracker) or self._add_outputs(message.tag_id)
+            outputs.publish(message.tag_id, estimates)
+
+    def _on_tick(self) -> None:
+        tags = {}
+        for tag_id, tracker in self._fleet.trackers.items():
+            outputs = self._outputs[tracker]
+            status = tracker.status(outputs.silence())
+            outputs.publish_periodic(tag_id, status)
+            tags[tag_id] = outputs, status
+        in_trouble = any(
+            status.state != TrackingState.TRACKING and outputs.messages and outputs.silence() < 1
+            for outputs, status in tags.values()
+        )
+        self._diagnostics.publish(tags, self._faults.poll(in_trouble), self._zero_stamps)
+
+    def _on_settings(self, settings: Settings) -> None:
+        self._fleet.reconfigure(settings)
+        self._faults.restart()
+        self._markers.publish(anchor_markers(settings.site(), settings.frame_id))
+
+    def _on_reset(self, _request: Any, response: Any) -> Any:
+        self._fleet.reset()
+        self._faults.restart()
+        for outputs in self._outputs.values():
+            outputs.follow_fresh_start()
+        response.success, response.message = True, "acquiring again"
+        return response
+
+    def _on_initial_pose(self, outputs: TagOutputs, pose: PoseWithCovarianceStamped) -> None:
+        frame_id, position = self._fleet.settings.frame_id, pose.pose.pose.position
+        if pose.header.frame_id.lstrip("/") not in ("", frame_id):
+            problem = f"it is in frame {pose.header.frame_id!r}; give it in {frame_id!r}"
+        elif not (math.isfinite(position.x) and math.isfinite(position.y)):
+            problem = "its x or y is not finite"
+        else:
+            outputs.tracker.reset((position.x, position.y))
+            outputs.follow_fresh_start()
+            return
+        self._node.get_logger().warning(f"initialpose ignored: {problem}")
+
+    def _on_jump(self, _jump: Any) -> None:
+        """Restart the tracks that `/clock` has left in the future and the stamps have not yet."""
+        limit_ns = self._node.get_clock().now().nanoseconds + _CLOCK_JUMP_NS // 2
+        for outputs in self._outputs.values():
+            if (outputs.tracker.newest_stamp_ns or 0) > limit_ns:
+                outputs.tracker.reset()
+                outputs.follow_fresh_start()
+
+
+def main() -> int:
+    """Run the node, and return its exit code."""
+    return run_node("localizer", Localizer)

@@ -1,0 +1,131 @@
+"""The topics of one tag."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+
+from sekfb_ros.errors import SettingsError
+from sekfb_ros.estimation.records import Estimate
+from sekfb_ros.estimation.tracker import Status, Tracker
+from sekfb_ros.msg import FilterStatus
+from sekfb_ros.nodes import topics
+from sekfb_ros.nodes.conversion import set_header, set_stamp, set_xyz
+from sekfb_ros.nodes.trail import Trail
+from sekfb_ros.pose_covariance import ros_covariance
+from sekfb_ros.settings import Settings
+
+_DEPTH = 1000
+
+
+class TransformOutput:
+    """The `/tf` publisher that all tags share."""
+
+    def __init__(self, node: Node) -> None:
+        try:
+            from tf2_msgs.msg import TFMessage
+        except ImportError:
+            raise SettingsError(
+                "publish_tf is true, but tf2_msgs is not installed; install it or set it to false"
+            ) from None
+        self._kind, self._publisher = TFMessage, topics.publisher(node, TFMessage, "/tf", 100)
+
+    def publish(self, header: Any, child_frame: str, position: Sequence[float]) -> None:
+        """Publish where the tag's frame is."""
+        transform = TransformStamped(header=header, child_frame_id=child_frame)
+        set_xyz(transform.transform.translation, position)
+        self._publisher.publish(self._kind(transforms=[transform]))
+
+
+class TagOutputs:
+    """Publishes what one tracker gives, under `prefix`. All but `pose` cost nothing unheard."""
+
+    def __init__(
+        self,
+        node: Node,
+        tracker: Tracker,
+        settings: Settings,
+        prefix: str,
+        transforms: TransformOutput | None,
+    ) -> None:
+        self.tracker = tracker
+        self.messages = 0
+        self.last_arrival: float | None = None
+        self._frame_id, self._tag_frame = settings.frame_id, prefix + settings.tag_frame
+        self._transforms = transforms
+        self._poses = topics.stream_publisher(
+            node, PoseWithCovarianceStamped, f"{prefix}pose", _DEPTH
+        )
+        self._odometry = topics.publisher(node, Odometry, f"{prefix}odometry", _DEPTH)
+        self._statuses = topics.publisher(node, FilterStatus, f"{prefix}status", _DEPTH)
+        self._trail = Trail(node, f"{prefix}path", settings.frame_id, settings.path_length)
+        self._fresh_starts = self._restarts = 0
+        # Building a nested message costs more than filling one in, so this one is reused.
+        self._pose = PoseWithCovarianceStamped()
+        self._pose.header.frame_id = settings.frame_id
+
+    def silence(self) -> float:
+        """Return the seconds since the last message arrived, or 0 if none has."""
+        return 0.0 if self.last_arrival is None else time.monotonic() - self.last_arrival
+
+    def publish(self, tag_id: str, estimates: Sequence[Estimate]) -> None:
+        """Publish the outcome of one message."""
+        self.messages += 1
+        self.last_arrival = time.monotonic()
+        self.follow_fresh_start()
+        for estimate in estimates:
+            self._publish_estimate(estimate)
+        restarts = self.tracker.counts.restarts
+        if (estimates or restarts != self._restarts) and self._statuses.get_subscription_count():
+            self._publish_status(tag_id, self.tracker.status())
+        self._restarts = restarts
+
+    def publish_periodic(self, tag_id: str, status: Status) -> None:
+        """Keep `status` and `path` current when no poses come."""
+        self._trail.flush()
+        if self._statuses.get_subscription_count():
+            self._publish_status(tag_id, status)
+
+    def follow_fresh_start(self) -> None:
+        """Clear the path if the tracker has been reset or rewound."""
+        if self._fresh_starts != self.tracker.fresh_starts:
+            self._fresh_starts = self.tracker.fresh_starts
+            self._trail.clear()
+
+    def _publish_estimate(self, estimate: Estimate) -> None:
+        pose, position = self._pose, estimate.position.tolist()
+        set_stamp(pose.header.stamp, estimate.stamp_ns)
+        set_xyz(pose.pose.pose.position, position)
+        pose.pose.covariance[:] = ros_covariance(estimate.covariance[:3, :3])
+        self._poses.publish(pose)
+        if self._transforms:
+            self._transforms.publish(pose.header, self._tag_frame, position)
+        if self._odometry.get_subscription_count():
+            odometry = Odometry(header=pose.header, child_frame_id=self._tag_frame, pose=pose.pose)
+            set_xyz(odometry.twist.twist.linear, estimate.velocity.tolist())
+            odometry.twist.covariance[:] = ros_covariance(estimate.covariance[3:, 3:])
+            self._odometry.publish(odometry)
+        self._trail.add(estimate.stamp_ns, position)
+
+    def _publish_status(self, tag_id: str, status: Status) -> None:
+        counts = self.tracker.counts
+        message = FilterStatus(
+            tag_id=tag_id,
+            state=int(status.state),
+            reason=status.reason,
+            selected_q=float(status.selected_q),
+            q_hypotheses=list(map(float, self.tracker.settings.q_hypotheses)),
+            scores=list(map(float, status.scores)),
+            position_stddev=float(status.position_stddev),
+            accepted=int(counts.accepted),
+            rejected=int(counts.rejected),
+            dropped=int(counts.dropped.total()),
+            restarts=int(counts.restarts),
+        )
+        set_header(message.header, self.tracker.newest_stamp_ns or 0, self._frame_id)
+        self._statuses.publish(message)

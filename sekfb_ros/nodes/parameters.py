@@ -1,0 +1,76 @@
+"""A node's settings as ROS parameters."""
+
+from __future__ import annotations
+
+import dataclasses
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from sekfb_ros.errors import SettingsError
+from sekfb_ros.files import configuration
+from sekfb_ros.schema import Spec, declared_values, specs
+from sekfb_ros.settings import Settings
+from sekfb_ros.simulation.scenario import Scenario
+
+_Declared = TypeVar("_Declared", Settings, Scenario)
+
+
+def declare_settings(node: Node, kind: type[_Declared], changeable: bool) -> _Declared:
+    """Return the settings that the node was started with, and declare them as its parameters."""
+    # The public way to see these declares them all at once, with no descriptors.
+    given = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
+    for complaint in configuration.misspellings(given):
+        node.get_logger().warning(complaint)
+    folders = [
+        Path(value).parent
+        for flag, value in zip(sys.argv, sys.argv[1:], strict=False)
+        if flag == "--params-file"
+    ]
+    path = configuration.anchors_path(given, folders)
+    anchors = configuration.gather_anchors(given, path)
+    settings = kind(anchors=anchors, **declared_values(kind, given))
+
+    def declare(name: str, value: Any, spec: Spec, accepts: str) -> None:
+        descriptor = ParameterDescriptor(
+            description=spec.description,
+            additional_constraints=accepts,
+            read_only=spec.read_only or not changeable,
+            dynamic_typing=True,  # so that 1 is accepted where 1.0 is meant
+        )
+        if isinstance(value, tuple):
+            # rclpy would take an empty list for bytes.
+            value = list(value) or None
+        node.declare_parameter(name, value, descriptor, ignore_override=True)
+
+    for name, spec in specs(kind).items():
+        declare(name, getattr(settings, name), spec, spec.accepts)
+    declare("anchors_file", str(path or ""), configuration.ANCHORS_FILE, "a path")
+    for name, position in settings.anchors.items():
+        spec = Spec(None, f"Position of anchor {name} in frame_id.", float)
+        declare(configuration.ANCHOR_PREFIX + name, position, spec, "[x, y] or [x, y, z] in m")
+    return settings
+
+
+def follow_changes(node: Node, current: Settings, apply: Callable[[Settings], None]) -> None:
+    """Pass each valid change of parameters to `apply`, and refuse the others with the reason."""
+
+    def on_set(parameters: Sequence[Parameter]) -> SetParametersResult:
+        nonlocal current
+        values = {parameter.name: parameter.value for parameter in parameters}
+        changes, moved = declared_values(Settings, values), configuration.inline_anchors(values)
+        if changes or moved:
+            try:
+                anchors = {**current.anchors, **moved}
+                current = dataclasses.replace(current, anchors=anchors, **changes)
+            except SettingsError as error:
+                return SetParametersResult(successful=False, reason=str(error))
+            apply(current)
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(on_set)

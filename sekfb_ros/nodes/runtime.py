@@ -1,0 +1,77 @@
+"""Starting a node, and stopping it cleanly."""
+
+from __future__ import annotations
+
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from sekfb_ros.errors import SekfbError, SettingsError
+
+
+class Finished(Exception):
+    """Raised from a callback when the node's work is done."""
+
+
+def run_node(name: str, attach: Callable[[Node], object]) -> int:
+    """Create a node, let `attach` equip it, and spin until a signal. Return the exit code."""
+    # rclpy's own handlers shut the context down under whichever callback is running.
+    stop, signalled = socket.socketpair()
+    signalled.setblocking(False)
+    signal.set_wakeup_fd(signalled.fileno(), warn_on_full_buffer=False)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: None)
+    try:
+        node = _create_node(name)
+        try:
+            attach(node)
+            _spin(node, stop)
+        except Finished:
+            pass
+        finally:
+            node.destroy_node()
+    except SekfbError as error:
+        print(f"{name}: {error}", file=sys.stderr)
+        return 1
+    finally:
+        signal.set_wakeup_fd(-1)
+        rclpy.try_shutdown()
+    return 0
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any:
+    """Return a timer that runs whether or not `/clock` ever comes."""
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+def _create_node(name: str) -> Node:
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        return rclpy.create_node(name)
+    except Exception as error:  # rclpy has no common base for its complaints about arguments
+        cause = " ".join(str(error).split()).partition(", at ")[0]
+        if "same type" in cause:
+            cause += "; write every number in the list with a decimal point, as [0.0, 20.5]"
+        raise SettingsError(f"ROS refused the arguments: {cause}") from None
+
+
+def _spin(node: Node, stop: socket.socket) -> None:
+    executor, stopping = SingleThreadedExecutor(), threading.Event()
+    executor.add_node(node)
+
+    def wait_for_signal() -> None:
+        stop.recv(1)
+        executor.create_task(stopping.set)
+
+    threading.Thread(target=wait_for_signal, daemon=True).start()
+    while not stopping.is_set():
+        executor.spin_once()

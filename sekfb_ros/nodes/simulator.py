@@ -1,0 +1,105 @@
+"""The simulator node: tags on a path, and the measurements that their radios would make."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+
+from sekfb_ros.estimation.records import NANOSECONDS_PER_SECOND
+from sekfb_ros.msg import TdoaArray
+from sekfb_ros.nodes import topics
+from sekfb_ros.nodes.conversion import set_stamp, to_pose_stamped, to_tdoa_array
+from sekfb_ros.nodes.parameters import declare_settings
+from sekfb_ros.nodes.runtime import Finished, run_node, steady_timer
+from sekfb_ros.nodes.trail import Trail
+from sekfb_ros.simulation.scenario import Scenario
+from sekfb_ros.simulation.world import START_NS, Tick, World
+from sekfb_ros.topic_names import tag_token
+
+_PATH_LENGTH = 1000
+_SHORTEST_PERIOD, _LONGEST_PERIOD = 0.001, 0.02  # seconds between looks at the clock
+_MOST_TICKS_AT_ONCE = 50
+
+
+class Simulator:
+    """Plays a scenario on its own clock, or with `use_sim_time` on someone else's."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._scenario = scenario = declare_settings(node, Scenario, changeable=False)
+        is_fleet = bool(scenario.tag_ids) or scenario.tags > 1
+        suffixes = [f"/{tag_token(name)}" if is_fleet else "" for name in scenario.tag_names]
+        self._truths = [
+            (
+                topics.publisher(node, PoseStamped, f"ground_truth{suffix}", 1000),
+                Trail(node, f"ground_truth_path{suffix}", scenario.frame_id, _PATH_LENGTH),
+            )
+            for suffix in suffixes
+        ]
+        self._tdoa = topics.stream_publisher(node, TdoaArray, "tdoa", topics.STREAM_DEPTH)
+        self._clock: Any = scenario.publish_clock and topics.publisher(node, Clock, "/clock")
+        self._follows_clock = node.get_parameter("use_sim_time").value and not self._clock
+        self._started: tuple[float, int] | None = None
+        period = 1 / (scenario.rate * scenario.time_scale)
+        steady_timer(node, min(max(period, _SHORTEST_PERIOD), _LONGEST_PERIOD), self._on_timer)
+
+    def _on_timer(self) -> None:
+        if self._started is None and not self._start():
+            return
+        now_ns = self._now_ns()
+        if self._clock:
+            clock = Clock()
+            set_stamp(clock.clock, now_ns)
+            self._clock.publish(clock)
+        for _ in range(_MOST_TICKS_AT_ONCE):
+            if self._next is None:
+                self._finish()
+            elif self._next.stamp_ns <= now_ns:
+                self._publish(self._next)
+                self._next = next(self._ticks, None)
+
+    def _start(self) -> bool:
+        if self._scenario.wait_for_subscribers and not self._tdoa.get_subscription_count():
+            return False
+        start_ns = START_NS if self._clock else self._node.get_clock().now().nanoseconds
+        if not start_ns:
+            self._node.get_logger().warning(
+                "use_sim_time is true: waiting for /clock; set publish_clock to drive it",
+                throttle_duration_sec=10.0,
+            )
+            return False
+        self._started = time.monotonic(), start_ns
+        self._ticks = World(self._scenario).ticks(start_ns)
+        self._next = next(self._ticks, None)
+        return True
+
+    def _now_ns(self) -> int:
+        if self._follows_clock or self._started is None:
+            return int(self._node.get_clock().now().nanoseconds)
+        started, start_ns = self._started
+        elapsed = (time.monotonic() - started) * self._scenario.time_scale
+        return start_ns + round(elapsed * NANOSECONDS_PER_SECOND)
+
+    def _publish(self, tick: Tick) -> None:
+        frame_id = self._scenario.frame_id
+        for (truth, trail), position in zip(self._truths, tick.positions.tolist(), strict=True):
+            if truth.get_subscription_count():
+                truth.publish(to_pose_stamped(tick.stamp_ns, position, frame_id))
+            trail.add(tick.stamp_ns, position)
+        for message in tick.messages:
+            self._tdoa.publish(to_tdoa_array(message, frame_id))
+
+    def _finish(self) -> None:
+        for publisher in (self._tdoa, *(truth for truth, _ in self._truths)):
+            publisher.wait_for_all_acked(Duration(seconds=1))
+        raise Finished
+
+
+def main() -> int:
+    """Run the node, and return its exit code."""
+    return run_node("simulator", Simulator)
