@@ -41,13 +41,13 @@ class Settings:
         False, "Differences in one message that share an anchor share its arrival time's noise."
     )
     bias_stddev: float = setting(
-        0.19,
+        0.18,
         "Slowly varying range error of each anchor. 0 turns the model off.",
         unit="m",
         bounds=(0, 100),
     )
     bias_time_constant: float = setting(
-        2.0, "How long an anchor's range error persists.", unit="s", bounds=(0.01, 3600)
+        1.5, "How long an anchor's range error persists.", unit="s", bounds=(0.01, 3600)
     )
     q_hypotheses: Sequence[float] = setting(
         (10.0, 1.0, 0.1, 0.01, 0.001),

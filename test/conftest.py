@@ -2,7 +2,9 @@
 
 import os
 import secrets
-from contextlib import suppress
+from contextlib import closing, suppress
+
+import pytest
 
 # The default discovers over the whole subnet, and would reach a real robot.
 if os.environ.get("ROS_DISTRO") in ("humble", None):
@@ -30,3 +32,12 @@ with suppress(ImportError):
         "thorough", settings.get_profile("quick"), max_examples=2000, derandomize=False
     )
     settings.load_profile("quick")
+
+
+@pytest.fixture
+def ros():
+    """A client in a namespace of its own. The nodes that it starts are stopped afterwards."""
+    from live import Client
+
+    with closing(Client()) as client:
+        yield client

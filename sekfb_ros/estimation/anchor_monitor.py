@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
-from sekfb_ros.estimation.faults import Fault
+from sekfb_ros.estimation.faults import Fault, misplaced_anchor
 from sekfb_ros.estimation.records import NANOSECONDS_PER_SECOND
 from sekfb_ros.estimation.tdoa_model import Observation
 from sekfb_ros.settings import Settings
@@ -104,23 +104,22 @@ class AnchorMonitor:
         """Return groups of observations, each made from nearly one place."""
         return list(self._snapshots)
 
-    def suspects(self, settings: Settings, fault: Fault | None) -> set[str]:
-        """Return the anchors that a fault accuses, or else the one that fits far the worst.
+    def odd_one_out(self, settings: Settings) -> Fault | None:
+        """Accuse the anchor that fits far the worst, if one does.
 
-        The second finds an anchor that is heard in too few snapshots for `find_fault`.
+        This finds one that is heard in too few snapshots for `find_fault`.
         """
-        if fault is not None:
-            return set(fault.anchors)
         misses = {
             name: statistics.median(map(abs, residuals))
             for anchor, name in enumerate(settings.anchors)
             if len(residuals := self.residuals(anchor)) >= _ENOUGH
         }
         if len(misses) < 2:
-            return set()
+            return None
         next_worst, worst = sorted(misses, key=misses.__getitem__)[-2:]
         expected = math.hypot(settings.noise_stddev, settings.bias_stddev, _TOLERATED)
-        return {worst} if misses[worst] > max(4 * expected, 2 * misses[next_worst]) else set()
+        is_odd = misses[worst] > max(4 * expected, 2 * misses[next_worst])
+        return misplaced_anchor(worst) if is_odd else None
 
     def residuals(self, anchor: int) -> list[float]:
         """Return the sample of this anchor's residuals in metres."""

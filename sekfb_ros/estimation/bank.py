@@ -11,7 +11,7 @@ import numpy as np
 from sekfb_ros.estimation.bias_states import BiasStates
 from sekfb_ros.estimation.kalman import Row, RowMatrix, absorb
 from sekfb_ros.estimation.motion import TURN_SPEED, MotionModel
-from sekfb_ros.estimation.outliers import REJECTED, added_variance, suspicion_limit
+from sekfb_ros.estimation.outliers import REJECTED, Doubt, added_variance, suspicion_limit
 from sekfb_ros.estimation.records import Array
 from sekfb_ros.estimation.tdoa_model import (
     Observation,
@@ -25,6 +25,7 @@ SWITCH_MARGIN = 5.0  # negative log likelihood by which a filter may trail befor
 # Seconds. A faster stream is predicted and switched only this often, and the measurements in
 # between reach the state through its velocity. That halves the cost at 400 Hz.
 _SHORTEST_STEP = 0.0175
+_FAILURES = 6  # measurements, net of those that fit, which suggest a turn
 _SYMMETRISE_EVERY = 32  # switches; rounding needs many thousands to matter
 
 
@@ -50,13 +51,14 @@ class FilterBank:
         self._by_likelihood = settings.selection == "likelihood"
         may_lag = self._by_likelihood and settings.process_noise == "continuous"
         self._shortest_step = _SHORTEST_STEP if may_lag else 0.0
-        self._time = self._last_update = 0.0
+        self._time = 0.0
         self._lag = 0.0  # by which the moments trail the time
-        self._confirmed: Any = 0.0  # when a message last agreed with the bank
+        self._doubt = Doubt()
 
         # Errors that persist make successive innovations less than independent evidence.
+        # The weight is the square of the white share of the variance, which measured best.
         white = settings.noise_stddev**2
-        self._evidence_weight = 0.5 * white / (white + 2 * settings.bias_stddev**2)
+        self._evidence_weight = 0.5 * (white / (white + 2 * settings.bias_stddev**2)) ** 2
         self._evidence: Array | None = None  # since the last switch
         self._switches = 0
         self.scores: Array = np.zeros((*self._runs, hypotheses))
@@ -86,18 +88,20 @@ class FilterBank:
 
         least = misfit.min(-1).max() if self._runs else min(misfit.tolist())
         if gate and least > suspicion_limit(count, gate):
-            independent, rejected = self._screen(rows, observations, misfit, log_determinant)
-            self._last_update = self._time
+            independent, rejected = self._screen(rows, observations, misfit, log_determinant, age)
             if not independent:
                 return residuals, rejected
             moments, misfit, log_determinant = absorb(self._moments, independent)
         else:
             rejected = [False] * count
-            self._confirmed = self._last_update = self._time
+            self._doubt.fall(count, self._time)
         self._moments = moments
 
         if not self._by_likelihood:
             self._switch(self._residual_distances(observations, rejected, age), 0.0)
+            return residuals, rejected
+        if age:
+            # Looking back along a straight line is unfair to a loose filter, so this has no vote.
             return residuals, rejected
         evidence = misfit + log_determinant
         if self._evidence is not None:
@@ -183,6 +187,7 @@ class FilterBank:
         observations: Sequence[Observation],
         misfit: Array,
         log_determinant: Array,
+        age: float,
     ) -> tuple[list[Row], list[Any]]:
         """Explain a message that no filter expected, as a sudden turn or as outliers.
 
@@ -192,16 +197,19 @@ class FilterBank:
         """
         count, gate, size = len(rows), self._settings.outlier_gate, self._moments.shape[-1]
         judge = (*self._every_run, misfit.argmin(-1))
-        # A message with nothing to spare cannot vouch for a turn, unless the last one failed too.
-        can_vouch = (count > self._dimensions) | (self._confirmed < self._last_update)
-        span = (self._time - self._confirmed) * can_vouch
+        # A turn needs witnesses: a message with a measurement to spare, or a run of failures.
+        # Where errors persist, as the bias model says they do, a run proves nothing.
+        doubt = self._doubt
+        doubt.rise(count, self._time)
+        can_vouch = (count > self._dimensions) | ((doubt.level >= _FAILURES) & (not self._biases))
+        span = doubt.span(self._time) * can_vouch * (not age)
         if count == 1 and not self._runs and (TURN_SPEED * span) ** 2 < rows[0][2]:
             # The commonest case by far: a lone measurement, and no time for a turn to show.
             h, target, variance = rows[0]
             added = added_variance(misfit[judge], math.exp(log_determinant[judge]), gate)
             if added >= REJECTED:
                 return [], [True]
-            self._confirmed = self._time
+            doubt.fall(2, self._time)
             return [(h, target, variance + added)], [False]
 
         turn = self._motion.turn(np.broadcast_to(span, self._runs).reshape(-1))
@@ -219,7 +227,7 @@ class FilterBank:
 
         out = (matrix.extra.T >= REJECTED).reshape(count, *self._runs)
         is_confirmed = count - out.sum(axis=0) >= min(count, self._dimensions)
-        self._confirmed = np.where(is_confirmed, self._time, self._confirmed)[()]
+        doubt.fall(2 * count * is_confirmed, self._time)
         return matrix.independent_rows(), out.tolist()
 
     def _residual_distances(

@@ -57,7 +57,9 @@ def find_fault(settings: Settings, groups: Sequence[Sequence[Observation]]) -> F
     if 0 < snapshots.typical_spread < 1e-5:
         return _wrong_unit("seconds")
     misfit = snapshots.misfit()
-    if misfit < (_SLIGHT if len(snapshots) >= _MANY_SNAPSHOTS else _SUSPICIOUS):
+    # A misplaced anchor can hide in a slight misfit, if that is large in metres and well sampled.
+    may_hide = len(snapshots) >= _MANY_SNAPSHOTS and misfit * snapshots.stddev**2 > 0.1**2
+    if misfit < (_SLIGHT if may_hide else _SUSPICIOUS):
         return None
     explained = min(_EXPLAINED * misfit, _HOPELESS)
 
@@ -75,7 +77,7 @@ def find_fault(settings: Settings, groups: Sequence[Sequence[Observation]]) -> F
     for a, b in itertools.combinations(candidates if misfit > _SUSPICIOUS else (), 2):
         swap = Fault(f"anchors {ids[a]} and {ids[b]} look swapped", (ids[a], ids[b]))
         exact[swap] = snapshots.misfit(swapped=(a, b))
-    misplaced = {_misplaced(ids[a]): snapshots.misfit_if_moved(a) for a in candidates}
+    misplaced = {misplaced_anchor(ids[a]): snapshots.misfit_if_moved(a) for a in candidates}
 
     # Moving an anchor has freedom to fit noise, so an exact correction wins when it comes close.
     best_exact, best_misplaced = min(exact.values()), min(misplaced.values())
@@ -90,7 +92,8 @@ def find_fault(settings: Settings, groups: Sequence[Sequence[Observation]]) -> F
     return _UNEXPLAINED if misfit > _HOPELESS else None
 
 
-def _misplaced(anchor: str) -> Fault:
+def misplaced_anchor(anchor: str) -> Fault:
+    """Return the fault of an anchor whose ranges do not fit its position."""
     return Fault(f"anchor {anchor} looks misplaced or blocked: check its coordinates", (anchor,))
 
 

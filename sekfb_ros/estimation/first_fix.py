@@ -28,6 +28,12 @@ class Fix(NamedTuple):
     covariance: Array
     agreement: float
 
+    def excludes(self, positions: Array) -> Mask:
+        """Return whether each of the (..., dimensions) positions is clearly somewhere else."""
+        offsets = positions - self.position
+        is_far: Mask = (offsets @ np.linalg.inv(self.covariance) * offsets).sum(-1) > _AGREES**2
+        return is_far
+
     def start(self) -> tuple[Array, Array]:
         """Return the state and covariance from which a filter starts."""
         count = len(self.position)
@@ -55,7 +61,7 @@ class Window:
         past = position[:, None] - velocity[:, None] * self._ages
         point = as_point(past, self._site.dimensions)
         predicted = range_difference(point, self._anchors_a, self._anchors_b)[0]
-        return float(np.mean(np.abs(self._values - predicted) <= _AGREES * self._stddev))
+        return self._share(np.abs(self._values - predicted) <= _AGREES * self._stddev)
 
     def solve(self, hint: Array | None = None) -> Fix | str:
         """Return the fix, or the reason why there is none.
@@ -83,8 +89,7 @@ class Window:
         fix = self._fix_at(candidates[0], available)
         if isinstance(fix, str):
             return fix
-        offsets = candidates - fix.position
-        is_rival = (offsets @ np.linalg.inv(fix.covariance) * offsets).sum(axis=1) > _AGREES**2
+        is_rival = fix.excludes(candidates)
         if not is_rival.any():
             return fix
         if hint is not None:
@@ -122,9 +127,7 @@ class Window:
         needed = dimensions + spare
         if needed > available:
             return "waiting for more anchors, or for the few heard to repeat"
-        # Stale measurements agree with almost anything, so they count for less.
-        votes = 1 / self._stddev
-        agreement = float(votes[agrees].sum() / votes.sum())
+        agreement = self._share(agrees)
         if agreement < _LEAST_AGREEMENT or self._independent(agrees) < needed:
             return "the measurements do not agree on a position"
 
@@ -144,6 +147,11 @@ class Window:
             "the geometry of the anchors heard is too weak here: the position would be less "
             f"certain than max_position_stddev ({settings.max_position_stddev:g} m)"
         )
+
+    def _share(self, agrees: Mask) -> float:
+        # Stale measurements agree with almost anything, so they count for less.
+        votes = 1 / self._stddev
+        return float(votes[agrees].sum() / votes.sum())
 
     def _independent(self, used: Mask) -> int:
         """Return how many independent differences the used measurements hold."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,38 @@ from sekfb_ros.estimation.records import Array, Mask
 
 REJECTED = 1e30  # a variance that takes a measurement out of the update
 _FULL_WEIGHT = 2 / 3  # share of the gate inside which a measurement keeps its variance
+_MOST_DOUBT = 8
+
+
+class Doubt:
+    """The excess of recent measurements that failed over those that fitted, for each run.
+
+    After a turn some pairs still fit, so one that does must not clear the doubt.
+    """
+
+    def __init__(self) -> None:
+        self.level: Any = 0
+        self._last_settled: Any = 0.0
+        self._failures = deque([0.0], maxlen=_MOST_DOUBT)
+
+    def span(self, time: float) -> Any:
+        """Return how long ago a turn may have begun.
+
+        That is a few failures back at most: a blocked anchor keeps the doubt up for seconds,
+        and over so long a turn would explain anything.
+        """
+        return time - np.maximum(self._last_settled, self._failures[0])
+
+    def rise(self, count: int, time: float) -> None:
+        """Count measurements against the prediction."""
+        self._failures.append(time)
+        self.level = np.minimum(self.level, _MOST_DOUBT) + count
+
+    def fall(self, count: Any, time: float) -> None:
+        """Count measurements for it, and note the time wherever no doubt is left."""
+        left = self.level - count
+        self.level = left * (left > 0)
+        self._last_settled = self._last_settled * (left > 0) + time * (left <= 0)
 
 
 @functools.lru_cache(maxsize=256)

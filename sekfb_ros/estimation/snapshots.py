@@ -35,7 +35,7 @@ class Snapshots:
             return
         everything = [seen for group in groups for seen in group]
         noise = statistics.median(seen.variance for seen in everything)
-        self._stddev = math.sqrt(noise + settings.bias_stddev**2)
+        self.stddev = math.sqrt(noise + settings.bias_stddev**2)
         shape = len(usable), max(map(len, usable))
         self._anchors, self._ranges = np.zeros(shape, dtype=int), np.zeros(shape)
         self._heard: Array = np.zeros(shape)
@@ -47,7 +47,7 @@ class Snapshots:
         self._starts = np.array([starting_points(spanned[list(row)], 3) for row in usable])
         # No range difference can exceed the distance between its anchors.
         self.impossible_share = statistics.fmean(
-            abs(seen.value) > math.dist(seen.anchor_a, seen.anchor_b) + 3 * self._stddev
+            abs(seen.value) > math.dist(seen.anchor_a, seen.anchor_b) + 3 * self.stddev
             for seen in everything
         )
         self.typical_spread = statistics.median(
@@ -86,14 +86,14 @@ class Snapshots:
         implied = (self._ranges * is_suspect).sum(axis=1) - offsets
         was_heard = is_suspect.any(axis=1)
         errors = (implied - (distances * is_suspect).sum(axis=1))[was_heard]
-        if np.median(np.abs(errors)) < max(2.5 * self._stddev, _LEAST_ERROR):
+        if np.median(np.abs(errors)) < max(2.5 * self.stddev, _LEAST_ERROR):
             return math.inf
         if np.median(others.sum(axis=1)) > self._dimensions + 1:
             return misfit
 
         # Without it the others fit exactly, whichever is wrong. What tells them apart is whether
         # one new position for it suits all the snapshots.
-        tag_points, weights = as_point(tags.T, self._dimensions), was_heard / self._stddev
+        tag_points, weights = as_point(tags.T, self._dimensions), was_heard / self.stddev
 
         def model(trials: Array) -> tuple[Array, Array]:
             distance, *direction = range_and_direction(trials.T[..., None], tag_points)
@@ -119,7 +119,7 @@ class Snapshots:
             point = as_point(trials.transpose(2, 0, 1)[..., None], self._dimensions)
             distance, *direction = range_and_direction(point, points)
             terms = np.array([measured - distance, *direction[: self._dimensions]])
-            terms = (terms - (terms * mean).sum(axis=-1, keepdims=True)) * (heard / self._stddev)
+            terms = (terms - (terms * mean).sum(axis=-1, keepdims=True)) * (heard / self.stddev)
             return terms[0], np.moveaxis(terms[1:], 0, -1)
 
         return model

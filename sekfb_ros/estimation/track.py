@@ -85,6 +85,8 @@ class Track:
     def estimate(self, coasting: bool) -> tuple[Array, Array]:
         """Return position and velocity, and their covariance, exactly symmetric."""
         state, covariance = self.bank.estimate()
+        # Whatever makes many measurements fail the gate also bends those that pass it.
+        covariance *= 1 / (1 - min(self._rejected_share, _LOCKED_OUT_SHARE)) ** 2
         if coasting:
             T = self.unsupported_for(self.stamp_ns)
             noise = _COASTING_Q * np.array([[T**3 / 3, T**2 / 2], [T**2 / 2, T]])

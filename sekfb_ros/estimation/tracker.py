@@ -200,11 +200,14 @@ class Tracker:
             return
         self._next_fix_ns = now + _SECOND_OPINION_NS
         window = self._recent(now)
-        to_beat = window.agreement(*np.split(track.estimate(False)[0], 2)) + _CLEARLY_BETTER
+        position, velocity = np.split(track.estimate(False)[0], 2)
+        to_beat = window.agreement(position, velocity) + _CLEARLY_BETTER
         if to_beat > 1:
             return
         fix = window.solve()
-        if isinstance(fix, Fix) and fix.agreement >= max(to_beat, _CONVINCING):
+        if isinstance(fix, str) or fix.agreement < max(to_beat, _CONVINCING):
+            return
+        if fix.excludes(position):
             self.counts.restarts += 1
             self._track = Track(self._site, self.settings, now, *fix.start())
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from sekfb_ros.estimation.bank import FilterBank
 from sekfb_ros.estimation.first_fix import Fix, Window
-from sekfb_ros.estimation.records import METRES_PER_NANOSECOND, Array
+from sekfb_ros.estimation.records import METRES_PER_NANOSECOND, Array, Mask
 from sekfb_ros.estimation.tdoa_model import Observation, range_difference
 from sekfb_ros.evaluation.imm import InteractingBank
 from sekfb_ros.evaluation.metrics import inside_ellipse
@@ -35,19 +35,19 @@ class Outcome(NamedTuple):
 
     positions: Array
     errors: Array
-    covered: Array
+    covered: Mask
     selected: Array
 
     @property
-    def failed(self) -> Array:
+    def failed(self) -> Mask:
         """Whether each run is a localization failure."""
-        failed: Array = ~(self.errors.mean(axis=1) <= FAILURE_ERROR)
+        failed: Mask = ~(self.errors.mean(axis=1) <= FAILURE_ERROR)
         return failed
 
     @property
     def rmspe(self) -> Array:
         """Equation (16): the mean error at each step, over the runs that did not fail."""
-        rmspe: Array = self.errors[np.logical_not(self.failed)].mean(axis=0)
+        rmspe: Array = self.errors[~self.failed].mean(axis=0)
         return rmspe
 
     @property
@@ -64,7 +64,9 @@ class Experiment:
         self.settings = Settings(anchors=scenario.anchors, noise_stddev=noise, bias_stddev=0.0)
         self.site = self.settings.site()
         self.runs, self.interval = runs, 1 / scenario.rate
-        self.times = np.arange(round(scenario.duration * scenario.rate) + 1) * self.interval
+        self.times: Array = np.linspace(
+            0, scenario.duration, round(scenario.duration * scenario.rate) + 1
+        )
         self.truth = World(scenario).positions(self.times)[:, 0] - self.site.origin
         exact, *gradient = range_difference(
             self.truth.T[..., None], self.site.local[1:].T, self.site.local[0]
@@ -113,7 +115,7 @@ class Experiment:
         )
         errors = positions - self.truth[:, :2]
         covered = inside_ellipse(errors, covariances)
-        return Outcome(positions, np.linalg.norm(errors, axis=-1), covered * 1.0, selected)
+        return Outcome(positions, np.linalg.norm(errors, axis=-1), covered, selected)
 
     def run_fixed(self, start: Start, q: float, process_noise: str) -> Outcome:
         """Run one plain EKF."""

@@ -142,7 +142,7 @@ def _yardsticks(
 
 def _stress_targets(name: str, settings: Settings, record: TagRecord) -> list[Target]:
     anchors = settings.site().world[:, :2]
-    positions = np.array([pose.position[:2] for pose in record.poses] or [(math.nan, math.nan)])
+    positions = np.array([pose.position[:2] for pose in record.poses] or [np.full(2, math.nan)])
     outside = np.maximum(anchors.min(axis=0) - positions, positions - anchors.max(axis=0))
     return [
         Target(f"{name}: farthest outside the anchors (m)", max(outside.max(), 0), at_most=10),

@@ -27,7 +27,7 @@ class TagRecord:
 
     def score(self) -> Score | None:
         """Return the errors against the truth, if it spans any pose."""
-        return self.scorer and self.scorer.score(self.first_ns or 0, self.last_ns)
+        return self.scorer.score(self.first_ns or 0, self.last_ns) if self.scorer else None
 
 
 class Replay:

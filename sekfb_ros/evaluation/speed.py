@@ -102,7 +102,7 @@ def _step_times(anchors: int, hypotheses: int, rule: str, seed: int) -> list[flo
             bank.update(message)
 
     rival = functools.partial(_rival_runs, experiment, settings)
-    return [1e6 * seconds / len(messages) for seconds in _fastest(7, ours, rival)]
+    return [1e6 * seconds / len(messages) for seconds in _fastest(4, ours, rival)]
 
 
 def _steps(seed: int) -> Part:
@@ -165,7 +165,7 @@ def _replays() -> Part:
         for name, (settings, log) in flights.items():
             messages = list(open_log(log))
             ours, rival = _fastest(
-                3,
+                2,
                 functools.partial(_replay, settings, log, scratch),
                 functools.partial(_rival_replay, settings, messages),
             )

@@ -20,11 +20,9 @@ class Summary(NamedTuple):
 def summarise(replay: Replay) -> Summary:
     """Return the summary, with the likely cause of any misfit."""
     fleet, settings = replay.fleet, replay.fleet.settings
-    fault = find_fault(settings, fleet.monitor.snapshots())
-    suspects = fleet.monitor.suspects(settings, fault)
+    fault = find_fault(settings, fleet.monitor.snapshots()) or fleet.monitor.odd_one_out(settings)
+    suspects = fault.anchors if fault else ()
     findings = [f"likely fault: {fault.description}"] if fault else []
-    if suspects and not fault:
-        findings.append(f"anchor {min(suspects)} is suspect: it fits far the worst")
     if fleet.ignored.total:
         findings.append(fleet.describe_ignored())
 

@@ -38,7 +38,9 @@ class _Case(NamedTuple):
 def run(runs: int, seed: int, progress: Progress) -> Results:
     """Run every case. All filters start from the tracker's first fix and see the same noise."""
     grid = list(enumerate(itertools.product(PATHS, NOISE_LEVELS_NS)))
-    cases = [_run_case(*case, runs, seed + number) for number, case in progress(grid)]
+    cases = [
+        _run_case(path, noise, runs, seed + number) for number, (path, noise) in progress(grid)
+    ]
     tuned = min(
         range(len(_STAY_PROBABILITIES)),
         key=lambda choice: geometric_mean(case.imms[choice] for case in cases),

@@ -25,6 +25,19 @@ def read_parameters(path: Path) -> dict[str, object]:
     return {name: _value(name, node) for name, node in parameter_nodes(root).items()}
 
 
+def check_anchor_ids(path: Path) -> None:
+    """Refuse an id that is listed twice under `anchors`, of which ROS would keep one in silence."""
+    waiting, seen = [load_nodes(path)], set()
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, yaml.MappingNode) and id(node) not in seen:
+            seen.add(id(node))
+            for key, child in node.value:
+                if key.value == "anchors" and isinstance(child, yaml.MappingNode):
+                    entries(child)
+                waiting.append(child)
+
+
 def parse_assignment(assignment: str) -> tuple[str, object]:
     """Split `NAME=VALUE`, and read the value as a parameter file would."""
     name, equals, text = (part.strip() for part in assignment.partition("="))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-import json
 import sys
 import time
 from collections.abc import Sequence
@@ -46,11 +45,7 @@ class _Subject:
         if settings is None:
             process = harness.start([sys.executable, "-m", "sekfb_ros.nodes.bare"])
         else:
-            anchors = {f"anchors.{name}": at for name, at in scenario.anchors.items()}
-            values = {**anchors, **settings}.items()
-            flags = [
-                part for name, value in values for part in ("-p", f"{name}:={json.dumps(value)}")
-            ]
+            flags = harness.parameters({"anchors": scenario.anchors, **settings})
             process = harness.start([executable("localizer")], *flags)
         self.pid = process.popen.pid
         self._messages = World(scenario).messages()
@@ -122,7 +117,7 @@ def _beside_bare(stack: ExitStack, scenario: Scenario) -> tuple[Table, list[Targ
     ratios = [figure / figures[0] for figure in figures]
     table = Table(
         "node_cost",
-        f"Each message of 4 pairs, 5 anchors, at {_PACE:g} Hz: microseconds, and over the bare node",
+        f"A message of 4 pairs at {_PACE:g} Hz: microseconds, and times the bare node",
         ["node", "CPU", "median latency", "99% latency", "CPU x", "median x", "99% x"],
         [
             [name, *figure, *ratio]
@@ -138,7 +133,7 @@ def _beside_bare(stack: ExitStack, scenario: Scenario) -> tuple[Table, list[Targ
 
 def _under_load(stack: ExitStack, scenario: Scenario) -> tuple[Table, list[Target]]:
     fleet = dataclasses.replace(scenario, tags=50)
-    loads = {
+    loads: dict[str, tuple[Scenario, dict[str, Any]]] = {
         "one tag at 400 Hz": (dataclasses.replace(scenario, rate=400), {"max_publish_rate": 0.0}),
         "50 tags at 10 Hz": (fleet, {"tag_ids": fleet.tag_names}),
     }

@@ -43,7 +43,7 @@ def drive(duration: float, on_progress: Callable[[int], object]) -> Lap:
             lambda: probe.get_subscription_count() and node.count_publishers(on_pose.topic_name),
         )
         settings = {"duration": duration, "time_scale": _TIME_SCALE, "wait_for_subscribers": True}
-        flags = [part for name, value in settings.items() for part in ("-p", f"{name}:={value}")]
+        flags = harness.parameters(settings)
         simulator = harness.start([executable("simulator")], *parameters, *flags)
 
         def has_ended() -> bool:

@@ -1,8 +1,9 @@
-"""`/diagnostics`, after REP 107: one status for each tag, one for the input, one for each anchor."""
+"""`/diagnostics`, after REP 107: a status for each tag, for the input, and for each anchor."""
 
 from __future__ import annotations
 
 import dataclasses
+import re
 import time
 from collections.abc import Mapping
 
@@ -50,7 +51,7 @@ class Diagnostics:
         self._name = node.get_fully_qualified_name().lstrip("/")
         self._meters: dict[tuple[object, str], _Meter] = {}
         self._acquiring_since: dict[TagOutputs, float] = {}
-        self._logged: dict[str, tuple[bytes, float]] = {}
+        self._logged: dict[str, tuple[str, float]] = {}
         self._now, self._period = time.monotonic(), 1.0
 
     def publish(
@@ -162,7 +163,7 @@ class Diagnostics:
 
     def _anchors(self, fault: Fault | None) -> list[DiagnosticStatus]:
         settings, monitor = self._fleet.settings, self._fleet.monitor
-        suspects = monitor.suspects(settings, fault)
+        description, suspects = fault or Fault("")
         figures = {name: monitor.statistics(number) for number, name in enumerate(settings.anchors)}
         meters = {name: self._meter(name, "heard", one.heard) for name, one in figures.items()}
         any_heard = any(map(self._is_recent, meters.values()))
@@ -172,8 +173,7 @@ class Diagnostics:
             if is_silent:
                 level, message = WARN if any_heard else STALE, "silent"
             elif name in suspects:
-                level = WARN
-                message = f"suspect: {fault.description if fault else 'it fits far the worst'}"
+                level, message = WARN, f"suspect: {description}"
             else:
                 level, message = OK, "ok"
             values = {
@@ -209,11 +209,14 @@ class Diagnostics:
         )
 
     def _log(self, status: DiagnosticStatus) -> None:
-        """Log a change of level at once, and repeat a problem at intervals."""
-        level, when = self._logged.setdefault(status.name, (STALE, self._now))
-        if status.level == level and (level == OK or self._now - when < _REPEAT):
+        """Log a change at once, unless only figures change, and repeat a problem at intervals."""
+        gist = re.sub(r"[\d.]+", "", status.message)
+        # Waiting for the first message is no news.
+        first = gist if status.level == STALE else "", self._now
+        logged, when = self._logged.setdefault(status.name, first)
+        if gist == logged and (status.level == OK or self._now - when < _REPEAT):
             return
-        self._logged[status.name] = status.level, self._now
+        self._logged[status.name] = gist, self._now
         text = f"[{status.name.partition(': ')[2]}] {status.message}"
         # rclpy allows one severity for each line of source.
         if status.level == OK:

@@ -32,9 +32,9 @@ class FaultWatch:
         now = time.monotonic()
         # Trouble that has no explanation yet should not wait long for one.
         hurry = max(self._wait - 4 * _SHORTEST_WAIT, 0) if in_trouble and not self._fault else 0
-        if self._search is None and now >= self._due - hurry:
-            if snapshots := self._fleet.monitor.snapshots():
-                self._search = self._worker.submit(find_fault, self._fleet.settings, snapshots)
-                self._wait = min(1.3 * self._wait, _LONGEST_WAIT)
-                self._due = now + self._wait
-        return self._fault
+        is_due = self._search is None and now >= self._due - hurry
+        if is_due and (snapshots := self._fleet.monitor.snapshots()):
+            self._search = self._worker.submit(find_fault, self._fleet.settings, snapshots)
+            self._wait = min(1.3 * self._wait, _LONGEST_WAIT)
+            self._due = now + self._wait
+        return self._fault or self._fleet.monitor.odd_one_out(self._fleet.settings)

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import json
 import os
 import secrets
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import rclpy
+import yaml
 from ament_index_python.packages import get_package_prefix
 from rclpy.executors import SingleThreadedExecutor
 
@@ -78,12 +81,21 @@ class Harness:
         self.executor = SingleThreadedExecutor(context=self._context)
         self.executor.add_node(self.node)
         self._processes: list[Process] = []
+        self._folder = tempfile.TemporaryDirectory()
 
     def start(self, command: Sequence[str], *ros_arguments: str) -> Process:
         """Start a node in the namespace. Earlier remappings win, so the caller's come first."""
         namespace = ("-r", f"__ns:={self.namespace}")
         self._processes.append(Process([*command, "--ros-args", *ros_arguments, *namespace]))
         return self._processes[-1]
+
+    def parameters(self, values: Mapping[str, Any]) -> list[str]:
+        """Return the ROS arguments that give a node these values, which must be plain data."""
+        path = Path(self._folder.name, f"{secrets.token_hex(4)}.yaml")
+        # The trip through JSON makes lists of tuples, and undoes sharing, as ROS reads no aliases.
+        plain = json.loads(json.dumps(values))
+        path.write_text(yaml.safe_dump({"/**": {"ros__parameters": plain}}, sort_keys=False))
+        return ["--params-file", str(path)]
 
     def spin_until(self, condition: Callable[[], object], timeout: float) -> bool:
         """Run callbacks until the condition holds. Return False if time ran out first."""
@@ -112,3 +124,4 @@ class Harness:
         self.executor.shutdown()
         self.node.destroy_node()
         self._context.try_shutdown()
+        self._folder.cleanup()

@@ -5,15 +5,16 @@ from __future__ import annotations
 import dataclasses
 import sys
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
-from rclpy.parameter import Parameter
 
 from sekfb_ros.errors import SettingsError
 from sekfb_ros.files import configuration
+from sekfb_ros.files.parameters import check_anchor_ids
 from sekfb_ros.schema import Spec, declared_values, specs
 from sekfb_ros.settings import Settings
 from sekfb_ros.simulation.scenario import Scenario
@@ -27,12 +28,10 @@ def declare_settings(node: Node, kind: type[_Declared], changeable: bool) -> _De
     given = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
     for complaint in configuration.misspellings(given):
         node.get_logger().warning(complaint)
-    folders = [
-        Path(value).parent
-        for flag, value in zip(sys.argv, sys.argv[1:], strict=False)
-        if flag == "--params-file"
-    ]
-    path = configuration.anchors_path(given, folders)
+    files = [Path(value) for flag, value in pairwise(sys.argv) if flag == "--params-file"]
+    for file in filter(Path.is_file, files):
+        check_anchor_ids(file)
+    path = configuration.anchors_path(given, [file.parent for file in reversed(files)])
     anchors = configuration.gather_anchors(given, path)
     settings = kind(anchors=anchors, **declared_values(kind, given))
 
@@ -60,7 +59,7 @@ def declare_settings(node: Node, kind: type[_Declared], changeable: bool) -> _De
 def follow_changes(node: Node, current: Settings, apply: Callable[[Settings], None]) -> None:
     """Pass each valid change of parameters to `apply`, and refuse the others with the reason."""
 
-    def on_set(parameters: Sequence[Parameter]) -> SetParametersResult:
+    def on_set(parameters: Sequence[Any]) -> SetParametersResult:
         nonlocal current
         values = {parameter.name: parameter.value for parameter in parameters}
         changes, moved = declared_values(Settings, values), configuration.inline_anchors(values)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 import rclpy
-from rclpy.clock import Clock, ClockType
+from rclpy.clock import Clock, ClockType  # type: ignore[attr-defined, unused-ignore]
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -61,6 +61,8 @@ def _create_node(name: str) -> Node:
         cause = " ".join(str(error).split()).partition(", at ")[0]
         if "same type" in cause:
             cause += "; write every number in the list with a decimal point, as [0.0, 20.5]"
+        elif "-p anchors." in cause:
+            cause += "; -p takes no id that starts with a digit, so use a parameter file"
         raise SettingsError(f"ROS refused the arguments: {cause}") from None
 
 

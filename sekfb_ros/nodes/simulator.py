@@ -45,6 +45,7 @@ class Simulator:
         self._clock: Any = scenario.publish_clock and topics.publisher(node, Clock, "/clock")
         self._follows_clock = node.get_parameter("use_sim_time").value and not self._clock
         self._started: tuple[float, int] | None = None
+        self._next: Tick | None = None
         period = 1 / (scenario.rate * scenario.time_scale)
         steady_timer(node, min(max(period, _SHORTEST_PERIOD), _LONGEST_PERIOD), self._on_timer)
 

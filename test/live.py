@@ -1,0 +1,116 @@
+"""Real nodes as processes, and a client that talks to them over DDS."""
+
+import time
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rcl_interfaces.srv import SetParametersAtomically
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from streams import CLEAN, ROOM
+
+from sekfb_ros.msg import FilterStatus, TdoaArray
+from sekfb_ros.nodes.conversion import stamp_ns, to_tdoa_array
+from sekfb_ros.nodes.harness import Harness, executable
+
+OK, WARN, ERROR, STALE = (bytes([level]) for level in range(4))
+DEADLINE = 40
+
+
+class Client(Harness):
+    def __init__(self):
+        super().__init__()
+        self.name = "localizer"
+        self.reports = {}
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
+
+    def _on_diagnostics(self, array):
+        for status in array.status:
+            if status.name.startswith(self.namespace[1:]):
+                self.reports[status.name.partition("/")[2]] = status
+
+    def until(self, condition):
+        found = self.spin_until(condition, DEADLINE)
+        said = [process.output for process in self._processes]
+        assert found, (said, {name: status.message for name, status in self.reports.items()})
+        return condition()
+
+    def listen(self, kind, topic, qos=5000):
+        received = []
+        self.node.create_subscription(kind, topic, received.append, qos)
+        return received
+
+    def run(self, name, *arguments, **parameters):
+        # ROS refuses a list that mixes ints and floats, and an empty mapping.
+        if anchors := parameters.pop("anchors", None):
+            parameters["anchors"] = {name: list(map(float, at)) for name, at in anchors.items()}
+        flags = self.parameters(parameters) if parameters else []
+        return self.start([executable(name)], *flags, *arguments)
+
+    def localizer(self, *arguments, reliable=True, topic="tdoa", prefix="", **parameters):
+        """Start a localizer, and return once messages flow to it and from it."""
+        policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+        qos = QoSProfile(depth=5000, reliability=policy)
+        self.tdoa = self.node.create_publisher(TdoaArray, topic, qos)
+        self.poses = self.listen(PoseWithCovarianceStamped, f"{prefix}pose")
+        self.statuses = self.listen(FilterStatus, f"{prefix}status")
+        process = self.run("localizer", *arguments, **{"anchors": ROOM, **CLEAN, **parameters})
+        self.until(lambda: self.tdoa.get_subscription_count() and self.report("input"))
+        return process
+
+    def report(self, name="tracking"):
+        return self.reports.get(f"{self.name}: {name}")
+
+    def says(self, words, name="tracking"):
+        """Wait for a diagnostic message with these words, and return its status."""
+        self.until(lambda: self.report(name) and words in self.report(name).message)
+        return self.report(name)
+
+    def send(self, messages, speed=None):
+        """Publish in a burst, or paced by the stamps at this multiple of real time."""
+        start = time.monotonic()
+        for message in messages:
+            if speed:
+                due = start + (message.stamp_ns - messages[0].stamp_ns) / 1e9 / speed
+                while (wait := due - time.monotonic()) > 0:
+                    self.executor.spin_once(timeout_sec=wait)
+            self.tdoa.publish(to_tdoa_array(message))
+            self.executor.spin_once(timeout_sec=0.001)
+
+    def send_until(self, messages, condition, speed=1):
+        """Keep up a stream, a few messages at a time, until the condition holds."""
+        for start in range(0, len(messages), 3):
+            self.send(messages[start : start + 3], speed)
+            if condition():
+                return
+        self.until(condition)
+
+    def wait_for_poses(self, count):
+        self.until(lambda: len(self.poses) >= count)
+        return xyz(self.poses)
+
+    def call(self, kind, name, request):
+        client = self.node.create_client(kind, f"{self.name}/{name}")
+        self.until(client.service_is_ready)
+        future = client.call_async(request)
+        self.until(future.done)
+        return future.result()
+
+    def set(self, values):
+        parameters = [Parameter(name, value=one).to_parameter_msg() for name, one in values.items()]
+        request = SetParametersAtomically.Request(parameters=parameters)
+        return self.call(SetParametersAtomically, "set_parameters_atomically", request).result
+
+
+def xyz(poses):
+    points = [pose.pose.pose.position for pose in poses]
+    return np.array([(point.x, point.y, point.z) for point in points])
+
+
+def stamps(messages):
+    return [stamp_ns(message.header.stamp) for message in messages]
+
+
+def values(status):
+    return {pair.key: pair.value for pair in status.values}
