@@ -16,7 +16,8 @@ from sekfb_ros.settings import Settings
 
 _Item = TypeVar("_Item")
 
-_SNAPSHOT_SPAN_NS = 240_000_000  # short enough that a tag hardly moves
+_SNAPSHOT_SPAN_NS = 240_000_000
+_MOST_TRAVEL = 0.5  # metres within a snapshot
 _SNAPSHOT_PERIOD_NS = NANOSECONDS_PER_SECOND // 2
 _FULL = 64  # measurements in a snapshot
 _SPARSE = 6  # with fewer, it stays open past its span
@@ -82,8 +83,9 @@ class AnchorMonitor:
         observations: Sequence[Observation],
         residuals: Sequence[float],
         rejected: Sequence[bool],
+        speed: float,
     ) -> None:
-        """Note one message. Without a track there are no residuals and no rejections."""
+        """Note one message. Without a track there are no residuals, and `speed` is 0."""
         heard, outcomes = self._heard, self._outcomes
         for number, (a, b, _, _, _, _) in enumerate(observations):
             heard[a] += 1
@@ -97,8 +99,11 @@ class AnchorMonitor:
             if snapshot:
                 self._snapshots.append(snapshot)
             self._open[tag_id] = stamp_ns, list(observations)
-        elif len(snapshot) < (_FULL if abs(stamp_ns - opened) <= _SNAPSHOT_SPAN_NS else _SPARSE):
-            snapshot.extend(observations)
+        elif len(snapshot) < _FULL:
+            age_ns = abs(stamp_ns - opened)
+            is_open = age_ns <= _SNAPSHOT_SPAN_NS or len(snapshot) < _SPARSE
+            if is_open and speed * age_ns <= _MOST_TRAVEL * NANOSECONDS_PER_SECOND:
+                snapshot.extend(observations)
 
     def snapshots(self) -> list[list[Observation]]:
         """Return groups of observations, each made from nearly one place."""

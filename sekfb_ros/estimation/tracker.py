@@ -64,6 +64,7 @@ class Tracker:
         self._track: Track | None = None
         self._idle = Status(TrackingState.ACQUIRING, "no measurements yet")
         self._hint: Array | None = None
+        self._speed = 0.0
         self._next_fix_ns = self._next_pose_ns = self._last_pose_ns = -math.inf
         self._configure(settings)
 
@@ -166,7 +167,8 @@ class Tracker:
                 if track.doubted_since_ns is not None:
                     self._seek_second_opinion(track, track.doubted_since_ns)
         if self._monitor is not None:
-            self._monitor.record(message.tag_id, stamp, observations, residuals, rejected)
+            speed = self._speed if track and track.doubted_since_ns is None else 0.0
+            self._monitor.record(message.tag_id, stamp, observations, residuals, rejected, speed)
 
         track = self._track
         if track is None or stamp < max(track.stamp_ns, self._next_pose_ns):
@@ -237,7 +239,7 @@ class Tracker:
         # The mean rate never exceeds the limit, yet jitter in a stream at the limit loses nothing.
         period = self._pose_period_ns
         self._next_pose_ns = max(self._next_pose_ns + period, stamp + period * 9 // 10)
-        self._last_pose_ns = stamp
+        self._last_pose_ns, self._speed = stamp, math.hypot(*state.tolist()[3:])
         return Estimate(
             stamp,
             state[:3] + site.origin,
