@@ -12,8 +12,9 @@ PAGE = """\
 
 # Settings
 
-The nodes and `sekfb` read the same ROS parameter file, keyed `/**`, and each passes over the other's
-names. [config/site.yaml](../config/site.yaml) is a template. `sekfb` also takes `--set NAME=VALUE`.
+The nodes and `sekfb` read the same ROS parameter file, keyed `/**`, and each passes over the
+other's names. [config/site.yaml](../config/site.yaml) is a template. `sekfb` also takes
+`--set NAME=VALUE`.
 
 ## Anchors
 
@@ -22,8 +23,8 @@ names. [config/site.yaml](../config/site.yaml) is a template. `sekfb` also takes
 | `anchors.<id>` | | `[x, y]` or `[x, y, z]` in metres. Can be changed at run time |
 | `anchors_file` | | {anchors_file} [Formats](files.md) |
 
-The localizer needs one of the two. Given both, they must agree. Without either, the simulator uses the
-paper's 20 × 20 m room, with anchors `0` to `3`, and in 3D `4` to `7` five metres above them.
+The localizer needs one of the two. Given both, they must agree. Without either, the simulator uses
+the paper's 20 × 20 m room, with anchors `0` to `3`, and in 3D `4` to `7` five metres above them.
 
 ## Localizer
 

@@ -51,7 +51,7 @@ def draw_track(axes: Any, site: Site, tracks: Mapping[str, Array], truths: Seque
     for at, group in names.items():
         axes.annotate(", ".join(group), at, xytext=(5, 5), textcoords="offset points")
     axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.margins(0.08)
+    axes.margins(0.12)
     axes.set_aspect("equal", adjustable="datalim")
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=4, frameon=False)
 
