@@ -107,8 +107,8 @@ def as_number(value: object) -> float:
 
 
 def as_list(value: object) -> list[object]:
-    """Return the items of a sequence. ROS hands an empty list over as None."""
-    if value is None:
+    """Return the items of a sequence. For ROS an empty list is None, which it dumps as null."""
+    if value is None or (isinstance(value, str) and value == "null"):
         return []
     if isinstance(value, Iterable) and not isinstance(value, (str, bytes, Mapping)):
         return list(value)

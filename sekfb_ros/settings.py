@@ -104,9 +104,7 @@ class Settings:
         bounds=(1, limits.MAX_TAGS),
         read_only=True,
     )
-    path_length: int = setting(
-        1000, "Most poses kept in path.", bounds=(1, 100_000), read_only=True
-    )
+    path_length: int = setting(1000, "Most poses kept in path.", bounds=(1, 20_000), read_only=True)
     publish_tf: bool = setting(False, "Publish frame_id -> tag_frame on /tf.", read_only=True)
     tag_frame: str = setting(
         "uwb_tag", "Frame of the antenna. In a fleet: <tag>/<tag_frame>.", read_only=True

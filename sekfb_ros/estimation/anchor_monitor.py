@@ -98,12 +98,12 @@ class AnchorMonitor:
         if opened is None or abs(stamp_ns - opened) >= _SNAPSHOT_PERIOD_NS:
             if snapshot:
                 self._snapshots.append(snapshot)
-            self._open[tag_id] = stamp_ns, list(observations)
+            self._open[tag_id] = stamp_ns, list(observations[:_FULL])
         elif len(snapshot) < _FULL:
             age_ns = abs(stamp_ns - opened)
             is_open = age_ns <= _SNAPSHOT_SPAN_NS or len(snapshot) < _SPARSE
             if is_open and speed * age_ns <= _MOST_TRAVEL * NANOSECONDS_PER_SECOND:
-                snapshot.extend(observations)
+                snapshot.extend(observations[:_FULL])
 
     def snapshots(self) -> list[list[Observation]]:
         """Return groups of observations, each made from nearly one place."""

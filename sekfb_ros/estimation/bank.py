@@ -10,22 +10,31 @@ import numpy as np
 
 from sekfb_ros.estimation.bias_states import BiasStates
 from sekfb_ros.estimation.kalman import Row, RowMatrix, absorb
+from sekfb_ros.estimation.linearisation import StateModel
 from sekfb_ros.estimation.motion import TURN_SPEED, MotionModel
 from sekfb_ros.estimation.outliers import REJECTED, Doubt, added_variance, suspicion_limit
 from sekfb_ros.estimation.records import Array
-from sekfb_ros.estimation.tdoa_model import (
-    Observation,
-    as_point,
-    range_and_direction,
-    range_difference,
-)
+from sekfb_ros.estimation.tdoa_model import Observation, expanded_difference
 from sekfb_ros.settings import Settings
 
+# The settings that a bank reads, apart from the dimensions.
+BANK_SETTINGS = (
+    "noise_stddev",
+    "correlated_noise",
+    "bias_stddev",
+    "bias_time_constant",
+    "q_hypotheses",
+    "selection",
+    "process_noise",
+    "outlier_gate",
+)
 SWITCH_MARGIN = 5.0  # negative log likelihood by which a filter may trail before it is reset
 # Seconds. A faster stream is predicted and switched only this often, and the measurements in
 # between reach the state through its velocity. That halves the cost at 400 Hz.
 _SHORTEST_STEP = 0.0175
 _FAILURES = 6  # measurements, net of those that fit, which suggest a turn
+# Square metres. After a long step the prediction is wide, but its message must still count.
+_MOST_SPREAD = 0.5
 _SYMMETRISE_EVERY = 32  # switches; rounding needs many thousands to matter
 
 
@@ -47,6 +56,8 @@ class FilterBank:
         self._moments[..., -1, :-1] = self._moments[..., :-1, -1] = state[..., None, :]
         self._motion = MotionModel(settings, biases=0)
         self._biases = BiasStates(settings) if settings.bias_stddev else None
+        slots = self._biases.slots if self._biases else {}
+        self._model = StateModel(settings.dimensions, self._runs, slots)
 
         self._by_likelihood = settings.selection == "likelihood"
         may_lag = self._by_likelihood and settings.process_noise == "continuous"
@@ -98,7 +109,8 @@ class FilterBank:
         self._moments = moments
 
         if not self._by_likelihood:
-            self._switch(self._residual_distances(observations, rejected, age), 0.0)
+            states = moments[..., -1, :].transpose(-1, *range(self.scores.ndim))
+            self._switch(self._model.residual_distances(observations, rejected, states, age), 0.0)
             return residuals, rejected
         if age:
             # Looking back along a straight line is unfair to a loose filter, so this has no vote.
@@ -142,44 +154,28 @@ class FilterBank:
             mirror[axes, axes] -= 2 * np.outer(normal, normal)
         self._moments = mirror @ self._moments @ mirror
 
-    def _position(self, state: Any, age: float) -> Any:
-        if not age:
-            return as_point(state, self._dimensions)
-        if self._dimensions == 2:
-            return state[0] - age * state[2], state[1] - age * state[3], 0.0
-        return state[0] - age * state[3], state[1] - age * state[4], state[2] - age * state[5]
-
     def _linearise(
         self, observations: Sequence[Observation], age: float
     ) -> tuple[list[Row], list[Any]]:
-        """Return equation (13) about the selected filter's prediction, and z - h(x) there."""
-        biases, count = self._biases, self._dimensions
+        """Return the rows and residuals of a message, about the selected filter's prediction."""
+        biases = self._biases
         if biases and biases.hear(observations, self._time):
             self._moments = biases.assign(self._moments, self._time)
             self._motion = MotionModel(self._settings, len(biases.slots))
-        position = x, y, z = self._position(self.leading_state(), age)
-        size = self._moments.shape[-1]
-        shape = (size, *self._runs, 1) if self._runs else size
-        rows, residuals = [], []
-        for a, b, anchor_a, anchor_b, value, variance in observations:
-            predicted, dx, dy, dz = range_difference(position, anchor_a, anchor_b)
-            h = np.zeros(shape)
-            h[0], h[1] = dx, dy
-            if count == 3:
-                h[2] = dz
-            if biases:
-                h[biases.slots[a]], h[biases.slots[b]] = -1.0, 1.0
-            if age:
-                h[count], h[count + 1] = -age * dx, -age * dy
-                if count == 3:
-                    h[5] = -age * dz
-            if age > 0:
-                drift = self._settings.q_hypotheses[self.selected] * age**3 / 3
-                variance = variance + drift * (dx * dx + dy * dy + dz * dz)
-            residual = value - predicted
-            residuals.append(residual)
-            rows.append((h, residual + dx * x + dy * y + dz * z, variance))
-        return rows, residuals
+        drift = self._settings.q_hypotheses[self.selected] * age**3 / 3 if age > 0 else 0.0
+        # With no gate the filters are plain EKFs, which ignore that a range bends.
+        spread = self._leading_spread() if self._settings.outlier_gate else None
+        return self._model.linearise(observations, self.leading_state(), age, spread, drift)
+
+    def _leading_spread(self) -> Any:
+        """Return the selected filter's position variance, averaged over the axes."""
+        count = self._dimensions
+        if self._runs:
+            leaders = self._moments[(*self._every_run, self.selected)]
+            spreads = leaders[:, :count, :count].trace(axis1=1, axis2=2)[:, None] / count
+            return np.minimum(spreads, _MOST_SPREAD)
+        spread = sum(self._moments[self.selected].diagonal()[:count].tolist()) / count
+        return min(abs(spread), _MOST_SPREAD)
 
     def _screen(
         self,
@@ -213,12 +209,10 @@ class FilterBank:
             return [(h, target, variance + added)], [False]
 
         turn = self._motion.turn(np.broadcast_to(span, self._runs).reshape(-1))
-        # A range is not linear over such a distance: its second-order term counts as noise.
-        position = as_point(self.leading_state(), self._dimensions)
-        anchors = np.array([observation[2:4] for observation in observations]).reshape(-1, 3)
-        nearest = range_and_direction(position, anchors.T)[0].reshape(-1, count, 2).min(axis=-1)
-        moved = turn[:, :1, 0]
-        curvature = 2 * moved * moved / (nearest * nearest + moved)
+        position = self._model.position(self.leading_state(), 0.0)
+        ends = np.array([observation[2:4] for observation in observations]).transpose(1, 2, 0)
+        # Tripled, as the bend of a range has a long tail.
+        curvature = 3 * expanded_difference(position, ends[0], ends[1], turn[:, :1, 0])[4]
 
         matrix = RowMatrix(rows, observations, self._settings.correlated_noise)
         turned = matrix.screen(self._moments[judge].reshape(-1, size, size), turn, curvature, gate)
@@ -229,25 +223,6 @@ class FilterBank:
         is_confirmed = count - out.sum(axis=0) >= min(count, self._dimensions)
         doubt.fall(2 * count * is_confirmed, self._time)
         return matrix.independent_rows(), out.tolist()
-
-    def _residual_distances(
-        self, observations: Sequence[Observation], rejected: Sequence[Any], age: float
-    ) -> Array:
-        """Return equation (15) for each filter, over the measurements that were used."""
-        # One axis for the observations, before those of the scores.
-        along = (-1,) + (1,) * self.scores.ndim
-        a, b, anchors_a, anchors_b, values, variances = zip(*observations, strict=False)
-        points = np.array([anchors_a, anchors_b]).transpose(0, 2, 1).reshape(2, 3, *along)
-        states = self._moments[..., -1, :].transpose(-1, *range(self.scores.ndim))
-        ranges = range_and_direction(self._position(states, age), points.swapaxes(0, 1))[0]
-        residuals = np.reshape(values, (-1, *self._runs, 1)) - ranges[1] + ranges[0]
-        if self._biases:
-            slots = self._biases.slots
-            residuals -= states[[slots[end] for end in b]] - states[[slots[end] for end in a]]
-        if any(rejected):
-            residuals *= np.logical_not(rejected)[..., None]
-        distances: Array = np.add.reduce(residuals * residuals / np.reshape(variances, along))
-        return distances
 
     def _switch(self, scores: Array, margin: float) -> None:
         """Select the lowest score, and reset the filters that trail it by more than `margin`."""

@@ -55,6 +55,21 @@ class Window:
         self._anchors_a, self._anchors_b = site.local[self._a].T, site.local[self._b].T
         self._white = variances + (_DRIFT * self._ages) ** 2
         self._stddev = np.sqrt(self._white + 2 * settings.bias_stddev**2)
+        self._heard = np.union1d(self._a, self._b)
+
+        # Any `dimensions` differences fit somewhere, so a fix must leave one over as a check.
+        # It may do without when a full window shows that no more anchors are to be heard.
+        dimensions, count = site.dimensions, len(entries)
+        available = self._independent(np.ones(count, dtype=bool))
+        is_full = count >= 24 or self._ages.max(initial=0) >= 0.3
+        may_hear_more = len(site.ids) > dimensions + 1 and not is_full
+        self._needed = dimensions + (available > dimensions or may_hear_more)
+        # Why there is no point in solving, if so.
+        self.shortfall = ""
+        if available < dimensions:
+            self.shortfall = too_few_anchors([site.ids[one] for one in self._heard], dimensions)
+        elif available < self._needed:
+            self.shortfall = "waiting for more anchors, or for the few heard to repeat"
 
     def agreement(self, position: Array, velocity: Array) -> float:
         """Return the share of the window that agrees with a track."""
@@ -69,12 +84,9 @@ class Window:
         `hint` is a local (x, y) that decides between solutions which fit equally well.
         """
         site, dimensions = self._site, self._site.dimensions
-        heard = np.union1d(self._a, self._b)
-        available = self._independent(np.ones(len(self._a), dtype=bool))
-        if available < dimensions:
-            return too_few_anchors([site.ids[anchor] for anchor in heard], dimensions)
-
-        starts = starting_points(site.local[heard, :dimensions], most_anchors=12)
+        if self.shortfall:
+            return self.shortfall
+        starts = starting_points(site.local[self._heard, :dimensions], most_anchors=12)
         positions, costs = descend(self._model, starts, _STEPS)
         possible = np.linalg.norm(positions, axis=1) < site.reach
         if site.mirror_normal is not None:
@@ -86,7 +98,7 @@ class Window:
         order = np.flatnonzero(possible)[costs[possible].argsort()]
         candidates = positions[order[costs[order] <= costs[order[0]] + _RIVAL_COST]]
 
-        fix = self._fix_at(candidates[0], available)
+        fix = self._fix_at(candidates[0])
         if isinstance(fix, str):
             return fix
         is_rival = fix.excludes(candidates)
@@ -106,7 +118,7 @@ class Window:
                 f"two positions {gap:.1f} m apart fit equally well; hear more anchors, "
                 "set tag_side or give an initial pose"
             )
-        return self._fix_at(rival, available) if advantage > 0 else fix
+        return self._fix_at(rival) if advantage > 0 else fix
 
     def _model(self, positions: Array) -> tuple[Array, Array]:
         dimensions = self._site.dimensions
@@ -115,20 +127,12 @@ class Window:
         jacobian = np.stack(gradient[:dimensions], axis=-1) / self._stddev[:, None]
         return (self._values - predicted) / self._stddev, jacobian
 
-    def _fix_at(self, position: Array, available: int) -> Fix | str:
+    def _fix_at(self, position: Array) -> Fix | str:
         dimensions, settings = self._site.dimensions, self._settings
         (residuals,), (jacobian,) = self._model(position[None])
         agrees = np.abs(residuals) <= _AGREES
-        # Any `dimensions` differences fit somewhere, so a fix must leave one over as a check.
-        # It may do without when a full window shows that no more anchors are to be heard.
-        spare = available > dimensions or (
-            len(self._site.ids) > dimensions + 1 and self._ages.max() < 0.3 and len(agrees) < 24
-        )
-        needed = dimensions + spare
-        if needed > available:
-            return "waiting for more anchors, or for the few heard to repeat"
         agreement = self._share(agrees)
-        if agreement < _LEAST_AGREEMENT or self._independent(agrees) < needed:
+        if agreement < _LEAST_AGREEMENT or self._independent(agrees) < self._needed:
             return "the measurements do not agree on a position"
 
         weighted = (jacobian * (robust_weights(residuals) * agrees)[:, None]).T

@@ -42,9 +42,24 @@ def range_difference(
     position: Point, anchor_a: Point, anchor_b: Point
 ) -> tuple[Any, Any, Any, Any]:
     """Return |p - b| - |p - a|, then its derivatives by x, y and z."""
+    return expanded_difference(position, anchor_a, anchor_b, None)[:4]
+
+
+def expanded_difference(
+    position: Point, anchor_a: Point, anchor_b: Point, spread: Any
+) -> tuple[Any, Any, Any, Any, Any]:
+    """Return the range difference, its three derivatives, and the variance that they leave out.
+
+    A range r bends. If the position has the variance `spread` along each axis, the second-order
+    term has the variance spread^2 / (2 r^2), which is capped here for a tag on the anchor.
+    """
     range_a, xa, ya, za = range_and_direction(position, anchor_a)
     range_b, xb, yb, zb = range_and_direction(position, anchor_b)
-    return range_b - range_a, xb - xa, yb - ya, zb - za
+    bend = 0.0
+    if spread is not None:
+        nearness = 1 / (range_a * range_a + spread) + 1 / (range_b * range_b + spread)
+        bend = 0.5 * spread * spread * nearness
+    return range_b - range_a, xb - xa, yb - ya, zb - za, bend
 
 
 def as_point(coordinates: Point, dimensions: int) -> Point:

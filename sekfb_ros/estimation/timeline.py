@@ -6,6 +6,8 @@ from sekfb_ros.estimation.counts import Counts
 from sekfb_ros.estimation.records import NANOSECONDS_PER_SECOND, Message
 
 _USUAL_GAPS = 3  # a stamp more than this many usual intervals ahead waits for confirmation
+_SHORTEST_GAP_NS = 250_000_000
+_LONGEST_FOLLOW_ON_NS = 60 * NANOSECONDS_PER_SECOND
 _LONGEST_INTERVAL_NS = 5 * NANOSECONDS_PER_SECOND
 _REWIND_SPAN_NS = 400_000_000  # old stamps must run on this long to be a rewind, not a straggler
 _MOST_HELD = 512
@@ -33,7 +35,7 @@ class Timeline:
         """Return the messages to use now, and whether time went back before the first."""
         max_delay_ns = self.max_delay * NANOSECONDS_PER_SECOND
         step = 0 if self.newest_ns is None else message.stamp_ns - self.newest_ns
-        if -max_delay_ns <= step <= max(max_delay_ns, _USUAL_GAPS * self.interval_ns):
+        if -max_delay_ns <= step <= max(_SHORTEST_GAP_NS, _USUAL_GAPS * self.interval_ns):
             if self._held:
                 self._drop_held()
             return [message] if self._is_new(message) else [], False
@@ -41,7 +43,7 @@ class Timeline:
         if self._held:
             follow_on = message.stamp_ns - self._held[-1].stamp_ns
             same_way = (step < 0) == self._is_behind(self._held[0])
-            if not (same_way and -max_delay_ns <= follow_on <= _LONGEST_INTERVAL_NS):
+            if not (same_way and -max_delay_ns <= follow_on <= _LONGEST_FOLLOW_ON_NS):
                 self._drop_held()
         self._held.append(message)
         if not self._jump_confirmed(step):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sekfb_ros.estimation.bank import FilterBank
+from sekfb_ros.estimation.bank import BANK_SETTINGS, FilterBank
 from sekfb_ros.estimation.first_fix import too_few_anchors
 from sekfb_ros.estimation.records import NANOSECONDS_PER_SECOND, Array
 from sekfb_ros.estimation.site import Site
@@ -29,12 +29,18 @@ class Track:
         self, site: Site, settings: Settings, stamp_ns: int, state: Array, covariance: Array
     ) -> None:
         self.bank = FilterBank(settings, state, covariance)
-        self.stamp_ns = stamp_ns
+        self.stamp_ns = self.born_ns = stamp_ns
         self.doubted_since_ns: int | None = None
-        self._site = site
+        self.uncertain_since_ns: int | None = None
+        self._site, self._settings = site, settings
         self._supported_ns = stamp_ns
         self._last_used: dict[int, int] = {}
-        self._rejected_share = 0.0
+        self._rejected_share, self._memory = 0.0, 1
+
+    def reconfigure(self, settings: Settings) -> None:
+        """Go on from the present estimate with a new bank, if these settings need one."""
+        if any(getattr(settings, name) != getattr(self._settings, name) for name in BANK_SETTINGS):
+            self.bank, self._settings = FilterBank(settings, *self.bank.estimate()), settings
 
     def advance(self, stamp_ns: int) -> None:
         """Predict up to `stamp_ns`, unless the track is there already."""
@@ -53,7 +59,9 @@ class Track:
             if not out:
                 last_used[observation.a] = last_used[observation.b] = now
         count = len(rejected)
-        kept = (1 - 1 / _REJECTION_MEMORY) ** count
+        # A young track is judged on its few measurements: one outlier can ruin its velocity.
+        self._memory = min(self._memory + count, _REJECTION_MEMORY)
+        kept = (1 - 1 / self._memory) ** count
         self._rejected_share = share = kept * share + (1 - kept) * sum(rejected) / count
         if share < _DOUBTFUL_SHARE:
             self.doubted_since_ns = None

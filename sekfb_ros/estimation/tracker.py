@@ -14,6 +14,7 @@ from sekfb_ros.estimation.anchor_monitor import AnchorMonitor
 from sekfb_ros.estimation.counts import Counts
 from sekfb_ros.estimation.first_fix import Fix, Window
 from sekfb_ros.estimation.intake import Intake
+from sekfb_ros.estimation.poses import from_plane, implausibility, is_wider
 from sekfb_ros.estimation.records import (
     NANOSECONDS_PER_SECOND,
     Array,
@@ -36,8 +37,6 @@ _CONVINCING = 0.8
 _COASTING_AFTER = 0.5  # seconds
 # A slow stream is not overdue until 2.5 of its usual intervals have passed.
 _OVERDUE = 2.5 / NANOSECONDS_PER_SECOND
-_PLANAR_AXES = np.array([0, 1, 3, 4])
-_PLANAR_BLOCK = (6 * _PLANAR_AXES[:, None] + _PLANAR_AXES).ravel()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -123,7 +122,7 @@ class Tracker:
             self._give_up(TrackingState.ACQUIRING, "the anchors were changed")
             self._window.clear()
         elif track is not None:
-            self._track = Track(self._site, settings, track.stamp_ns, *track.estimate(False))
+            track.reconfigure(settings)
 
     def _configure(self, settings: Settings) -> None:
         self.settings, self._site = settings, settings.site()
@@ -187,20 +186,23 @@ class Tracker:
     def _acquire(self, stamp: int, fresh: int) -> None:
         if stamp < self._next_fix_ns:
             return
-        fix = self._recent(stamp).solve(self._hint)
+        window = self._recent(stamp)
+        fix = window.solve(self._hint)
         if isinstance(fix, Fix):
             self._track, self._hint = Track(self._site, self.settings, stamp, *fix.start()), None
             self.counts.accepted += fresh
         else:
             self._idle = Status(self._idle.state, fix)
-            self._next_fix_ns = stamp + _RETRY_NS
+            if not window.shortfall:
+                self._next_fix_ns = stamp + _RETRY_NS
 
     def _seek_second_opinion(self, track: Track, doubted_since_ns: int) -> None:
         """Replace a track that rejects much, if the measurements agree on somewhere else."""
         now = track.stamp_ns
-        if now < max(doubted_since_ns + _SECOND_OPINION_NS, self._next_fix_ns):
+        patience = min(_SECOND_OPINION_NS, (now - track.born_ns) // 3)
+        if now < max(doubted_since_ns + patience, self._next_fix_ns):
             return
-        self._next_fix_ns = now + _SECOND_OPINION_NS
+        self._next_fix_ns = now + max(patience, _SECOND_OPINION_NS // 10)
         window = self._recent(now)
         position, velocity = np.split(track.estimate(False)[0], 2)
         to_beat = window.agreement(position, velocity) + _CLEARLY_BETTER
@@ -228,14 +230,21 @@ class Tracker:
         coasting = self._is_coasting(track)
         state, covariance = track.estimate(coasting)
         if site.dimensions == 2:
-            planar_state, planar_covariance = state, covariance
-            state, covariance = np.zeros(6), np.zeros((6, 6))
-            state[_PLANAR_AXES] = planar_state
-            covariance.put(_PLANAR_BLOCK, planar_covariance)
-        problem = self._implausible(state, covariance)
+            state, covariance = from_plane(state, covariance)
+        problem = implausibility(state, covariance, site.reach)
         if problem:
             self._give_up(TrackingState.LOST, problem)
             return None
+        limit = self.settings.max_position_stddev
+        if is_wider(covariance, limit):
+            # After a long step one pair is not enough, but the next few may be.
+            if track.uncertain_since_ns is None:
+                track.uncertain_since_ns = stamp
+            if stamp - track.uncertain_since_ns > _COASTING_AFTER * NANOSECONDS_PER_SECOND:
+                reason = f"the position is less certain than max_position_stddev ({limit:g} m)"
+                self._give_up(TrackingState.LOST, reason)
+            return None
+        track.uncertain_since_ns = None
         # The mean rate never exceeds the limit, yet jitter in a stream at the limit loses nothing.
         period = self._pose_period_ns
         self._next_pose_ns = max(self._next_pose_ns + period, stamp + period * 9 // 10)
@@ -249,17 +258,3 @@ class Tracker:
             TrackingState.COASTING if coasting else TrackingState.TRACKING,
             tag_id,
         )
-
-    def _implausible(self, state: Array, covariance: Array) -> str:
-        """Return why this estimate must not be published, if so. NaN fails every test."""
-        if not math.hypot(*state.tolist()[:3]) < self._site.reach:
-            return "the track ran away from the anchors"
-        (xx, xy, xz), (_, yy, yz), (_, _, zz) = covariance[:3, :3].tolist()
-        minor = xx * yy - xy * xy
-        determinant = zz * minor - xx * yz * yz - yy * xz * xz + 2 * xy * xz * yz
-        if not (xx > 0 and minor > 0 and determinant >= 0):
-            return "the filter lost its numerical precision"
-        limit = self.settings.max_position_stddev
-        if xx + yy + zz > limit**2 and np.linalg.eigvalsh(covariance[:3, :3])[-1] > limit**2:
-            return f"the position is less certain than max_position_stddev ({limit:g} m)"
-        return ""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import yaml
@@ -27,15 +29,32 @@ def read_parameters(path: Path) -> dict[str, object]:
 
 def check_anchor_ids(path: Path) -> None:
     """Refuse an id that is listed twice under `anchors`, of which ROS would keep one in silence."""
+    for node in _anywhere(path, "anchors"):
+        if isinstance(node, yaml.MappingNode):
+            entries(node)
+
+
+def tag_ids_as_typed(path: Path, numbers: Sequence[object]) -> list[str] | None:
+    """Return the file's list of tag ids that ROS read as these numbers: 010 as 8, say."""
+    for node in _anywhere(path, "tag_ids"):
+        items = node.value if isinstance(node, yaml.SequenceNode) else [node]
+        texts = [str(item.value) for item in items]
+        with suppress(ValueError):
+            bases = [8 if re.fullmatch("0[0-7]+", text) else 0 for text in texts]
+            if list(map(int, texts, bases)) == list(numbers):
+                return texts
+    return None
+
+
+def _anywhere(path: Path, name: str) -> Iterator[yaml.Node]:
+    """Yield the values of this key, whichever node's section they are in."""
     waiting, seen = [load_nodes(path)], set()
     while waiting:
         node = waiting.pop()
         if isinstance(node, yaml.MappingNode) and id(node) not in seen:
             seen.add(id(node))
-            for key, child in node.value:
-                if key.value == "anchors" and isinstance(child, yaml.MappingNode):
-                    entries(child)
-                waiting.append(child)
+            yield from (child for key, child in node.value if key.value == name)
+            waiting += [child for _, child in node.value]
 
 
 def parse_assignment(assignment: str) -> tuple[str, object]:

@@ -14,8 +14,8 @@ from rclpy.node import Node
 
 from sekfb_ros.errors import SettingsError
 from sekfb_ros.files import configuration
-from sekfb_ros.files.parameters import check_anchor_ids
-from sekfb_ros.schema import Spec, declared_values, specs
+from sekfb_ros.files.parameters import check_anchor_ids, tag_ids_as_typed
+from sekfb_ros.schema import Spec, as_list, declared_values, specs
 from sekfb_ros.settings import Settings
 from sekfb_ros.simulation.scenario import Scenario
 
@@ -31,6 +31,8 @@ def declare_settings(node: Node, kind: type[_Declared], changeable: bool) -> _De
     files = [Path(value) for flag, value in pairwise(sys.argv) if flag == "--params-file"]
     for file in filter(Path.is_file, files):
         check_anchor_ids(file)
+        if typed := tag_ids_as_typed(file, as_list(given.get("tag_ids"))):
+            given["tag_ids"] = typed
     path = configuration.anchors_path(given, [file.parent for file in reversed(files)])
     anchors = configuration.gather_anchors(given, path)
     settings = kind(anchors=anchors, **declared_values(kind, given))

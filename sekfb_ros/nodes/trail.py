@@ -14,7 +14,8 @@ from sekfb_ros.nodes import topics
 from sekfb_ros.nodes.conversion import set_header, to_pose_stamped
 
 _SPACING_NS = 90_000_000  # about ten poses a second are enough to draw
-_PUBLISH_PERIOD = 0.5  # seconds; a long path takes milliseconds to serialise
+_PUBLISH_PERIOD = 0.5  # seconds
+_REST = 10  # times the cost of a publish is added to that, as a long path is slow to serialise
 
 
 class Trail:
@@ -48,7 +49,8 @@ class Trail:
         self._publish()
 
     def _publish(self) -> None:
-        self._next_publish = time.monotonic() + _PUBLISH_PERIOD
+        started = time.monotonic()
+        self._next_publish = started + _PUBLISH_PERIOD
         if not self._publisher.get_subscription_count():
             return
         self._poses.extend(to_pose_stamped(*point, self._frame_id) for point in self._waiting)
@@ -56,3 +58,4 @@ class Trail:
         path = Path(poses=list(self._poses))
         set_header(path.header, self._newest_ns or 0, self._frame_id)
         self._publisher.publish(path)
+        self._next_publish += _REST * (time.monotonic() - started)

@@ -214,3 +214,13 @@ def test_changing_the_bank_keeps_the_track_and_moving_an_anchor_restarts_it():
     assert distances(poses, truth).max() < 0.1
     tracker.reconfigure(Settings(anchors={name: (x + 100, y) for name, (x, y) in ROOM.items()}))
     assert distances(feed(tracker, messages[80:]), truth) == pytest.approx(100, abs=0.1)
+
+
+def test_a_change_of_settings_does_not_end_coasting():
+    messages = simulate(silent_anchors=["2", "3"], fault_start=3, duration=4.5)[0]
+    tracker = track(messages)[1]
+    before = tracker.status()
+    tracker.reconfigure(Settings(anchors=ROOM, max_publish_rate=5))
+    assert tracker.status() == before
+    tracker.reconfigure(Settings(anchors=ROOM, noise_stddev=0.2))
+    assert tracker.status().state == before.state == TrackingState.COASTING

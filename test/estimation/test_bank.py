@@ -105,7 +105,9 @@ def test_a_batch_equals_its_runs_one_by_one(changes):
 
 
 def test_correlated_noise_equals_the_textbook_update_with_a_full_r():
-    settings = Settings(anchors=ROOM, correlated_noise=True, q_hypotheses=[1], **CLEAN)
+    settings = Settings(
+        anchors=ROOM, correlated_noise=True, outlier_gate=0, q_hypotheses=[1], **CLEAN
+    )
     points, state = settings.site().local, np.array([2.0, -3.0, 0, 0])
     model = [range_difference((2, -3, 0), points[a], points[0]) for a in (1, 2, 3)]
     innovations = np.array([0.02, -0.01, 0.03])

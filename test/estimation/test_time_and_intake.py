@@ -4,7 +4,19 @@ import math
 
 import numpy as np
 import pytest
-from streams import CLEAN, ROOM, SECOND, SIX, coverage, distances, feed, positions, simulate, track
+from streams import (
+    CLEAN,
+    ROOM,
+    SECOND,
+    SIX,
+    coverage,
+    distances,
+    feed,
+    positions,
+    simulate,
+    standing,
+    track,
+)
 
 from sekfb_ros import Measurement, Message, Settings, Tracker, limits
 from sekfb_ros.estimation.fleet import Fleet
@@ -60,6 +72,28 @@ def test_a_slow_stream_is_tracked(rate):
     poses = track(messages, **CLEAN)[0]
     assert len(poses) == len(messages)
     assert distances(poses, truth).mean() < 0.05
+
+
+@pytest.mark.parametrize("period", [0.3, 1, 1.5, 3])
+def test_bursts_of_single_pairs_each_give_a_pose(period):
+    bursts = [
+        standing(SIX, (6, 7), start, start + 0.03, rate=200, single=True, seed=number)
+        for number, start in enumerate(1 + period * np.arange(20))
+    ]
+    poses, tracker = track([message for burst in bursts for message in burst], SIX)
+    assert {(pose.stamp_ns - SECOND) // round(period * SECOND) for pose in poses} == set(range(20))
+    assert coverage(poses, (6, 7)) > 0.9
+    assert period > 2 or tracker.losses == 0
+
+
+def test_messages_many_seconds_apart_are_all_used():
+    messages = simulate(rate=0.125, duration=160, speed=0.02)[0]
+    assert len(track(messages, **CLEAN)[0]) == len(messages)
+
+
+def test_a_long_max_delay_lets_no_future_stamp_in():
+    messages = [*MESSAGES[:50], shifted(MESSAGES[50], 2), *MESSAGES[50:]]
+    assert np.array_equal(positions(track(messages, max_delay=3, **CLEAN)[0]), EXPECTED)
 
 
 def test_late_measurements_are_used_at_their_own_time():

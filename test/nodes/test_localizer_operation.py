@@ -156,3 +156,14 @@ def test_initialpose_decides_an_ambiguous_fix_and_its_z_is_ignored(ros):
     hints.publish(hint)
     ros.send_until(messages[150:], lambda: ros.poses)
     assert ros.wait_for_poses(1)[0] == pytest.approx((6, -3, 0), abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("written", "tags"), [("[007, 010, 0x1A]", ["007", "010", "0x1A"]), ("null", [])]
+)
+def test_tag_ids_mean_what_was_typed_or_dumped(ros, tmp_path, written, tags):
+    ros.run("localizer", *params_file(tmp_path, f"{ANCHORS}, tag_ids: {written}"))
+    (found,) = ros.call(
+        GetParameters, "get_parameters", GetParameters.Request(names=["tag_ids"])
+    ).values
+    assert list(found.string_array_value) == tags
