@@ -14,13 +14,14 @@ def generate_launch_description() -> LaunchDescription:
     parameters = [config / "demo.yaml"]
     actions = [
         DeclareLaunchArgument("rviz", default_value="true", description="Start RViz"),
-        Node(package="sekfb_ros", executable="localizer", parameters=parameters, output="screen"),
-        Node(package="sekfb_ros", executable="simulator", parameters=parameters, output="screen"),
+        # First: if RViz is not installed, launch ends without stopping what it has started.
         Node(
             package="rviz2",
             executable="rviz2",
             arguments=["-d", str(config / "sekfb.rviz")],
             condition=IfCondition(LaunchConfiguration("rviz")),
         ),
+        Node(package="sekfb_ros", executable="localizer", parameters=parameters, output="screen"),
+        Node(package="sekfb_ros", executable="simulator", parameters=parameters, output="screen"),
     ]
     return LaunchDescription([GroupAction(actions)])

@@ -76,7 +76,8 @@ def replay(context: LaunchContext) -> list[Action]:
         arguments=["-d", str(get_package_share_path("sekfb_ros") / "config" / "sekfb.rviz")],
         parameters=[{"use_sim_time": True}],
     )
-    return [localizer, waiter, viewer] if rviz else [localizer, waiter]
+    # RViz comes first: if it is not installed, launch ends without stopping what it has started.
+    return [viewer, localizer, waiter] if rviz else [localizer, waiter]
 
 
 def generate_launch_description() -> LaunchDescription:

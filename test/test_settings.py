@@ -29,6 +29,7 @@ LINE = {"a": (0, 0), "b": (5, 5), "c": (9, 9), "d": (12, 12)}
         ({"anchors": FLAT, "dimensions": 3}, "one plane.*set tag_side to below or above"),
         ({"anchors": FLAT, "dimensions": 3, "tag_side": "+x"}, "set tag_side to below or above"),
         ({"anchors": {n: (*at, 0) for n, at in LINE.items()}, "dimensions": 3}, "on a circle"),
+        ({"anchors": {**FLAT, "4": (9, 9, 2.3)}, "dimensions": 3}, "near one plane"),
         ({"dimensions": 3}, "anchors.0 is .*dimensions is 3"),
         ({"dimensions": 2.5}, "dimensions is 2.5; set it to a whole number from 2 to 3"),
         ({"noise_stddev": -1}, "noise_stddev is -1; set it to a number from"),

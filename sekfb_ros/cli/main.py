@@ -18,8 +18,32 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices are too small to gain from threads. BLAS reads these when NumPy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    # As an exception, SIGTERM too removes half-written output and stops the nodes.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stopped_by: list[int] = []
+
+    def stop(number: int, _frame: object) -> None:
+        # As an exception, a signal removes half-written output and stops the nodes.
+        stopped_by.append(number)
+        raise KeyboardInterrupt
+
+    names = [name for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    previous = {getattr(signal, name): signal.getsignal(getattr(signal, name)) for name in names}
+    for number, handler in previous.items():
+        if handler != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, stop)
+    try:
+        return _run(arguments)
+    except BaseException:
+        # An import that is interrupted may wrap the interruption in another exception.
+        if not stopped_by:
+            raise
+        print("sekfb: interrupted", file=sys.stderr)
+        return 128 + stopped_by[0]
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     try:
         options = _parser().parse_args(arguments)
         return int(options.run(options))
@@ -29,15 +53,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except ModuleNotFoundError as error:
         print(f"sekfb: {error.name} is not installed; pip install {error.name}", file=sys.stderr)
         return _BAD_INPUT
-    except KeyboardInterrupt:
-        print("sekfb: interrupted", file=sys.stderr)
-        return 128 + signal.SIGINT
     except BrokenPipeError:
         # Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    finally:
-        signal.signal(signal.SIGTERM, previous)
 
 
 def _parser() -> argparse.ArgumentParser:

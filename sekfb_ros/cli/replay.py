@@ -12,7 +12,7 @@ from pathlib import Path
 
 from sekfb_ros.cli import options as shared
 from sekfb_ros.cli.terminal import print_lines, print_notes, print_table, progress_bar
-from sekfb_ros.errors import SettingsError
+from sekfb_ros.errors import FileError, SettingsError
 from sekfb_ros.estimation.records import Message
 from sekfb_ros.evaluation import report
 from sekfb_ros.evaluation.replay import Replay
@@ -36,6 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--max-rmse", type=float, metavar="METRES", help="exit with 1 if any tag's RMSE is larger"
     )
+    parser.add_argument(
+        "--min-availability",
+        type=float,
+        default=50.0,
+        metavar="PERCENT",
+        help="with --max-rmse, the least share of time with a pose (default: 50)",
+    )
 
 
 def run(options: argparse.Namespace) -> int:
@@ -48,6 +55,8 @@ def run(options: argparse.Namespace) -> int:
         raise SettingsError("--max-rmse needs a distance in metres, and --truth or --truth-topic")
     outputs = filter(None, (options.output, options.report))
     check_outputs(outputs, filter(None, (options.log, truth_path, *inputs)))
+    if options.report and options.report.suffix.lower() not in (".html", ".htm"):
+        raise FileError(f"{options.report}: the report is a web page; end its name in .html")
     truth, notes = read_truth(truth_path, options.truth_topic) if truth_path else ({}, [])
     log, replay = (
         open_log(options.log, options.topic),
@@ -81,7 +90,7 @@ def run(options: argparse.Namespace) -> int:
     print_lines("Findings", summary.findings)
     failures = [] if first else ["no pose could be made from this log"]
     if options.max_rmse is not None:
-        failures += _over_limit(replay, options.max_rmse)
+        failures += _over_limit(replay, options.max_rmse, options.min_availability)
     print_notes(notes + failures)
     return 1 if failures else 0
 
@@ -105,7 +114,7 @@ def _truth_notes(replay: Replay) -> list[str]:
     ]
 
 
-def _over_limit(replay: Replay, limit: float) -> list[str]:
+def _over_limit(replay: Replay, limit: float, least_percent: float) -> list[str]:
     failures = []
     for tag_id, record in replay.tags.items():
         label, score = f"tag {tag_id!r}: " if tag_id else "", record.score()
@@ -113,4 +122,9 @@ def _over_limit(replay: Replay, limit: float) -> list[str]:
             failures.append(f"{label}no RMSE to compare with --max-rmse")
         elif not score.rmse <= limit:
             failures.append(f"{label}RMSE {score.rmse:.4g} m is over --max-rmse {limit:g}")
+        elif not 100 * score.availability >= least_percent:
+            failures.append(
+                f"{label}there is a pose for {score.availability:.0%} of the time, under "
+                f"--min-availability {least_percent:g}"
+            )
     return failures

@@ -52,6 +52,11 @@ class AnchorStatistics(NamedTuple):
     median_residual: float | None
     rejected_share: float | None
 
+    @property
+    def is_mostly_rejected(self) -> bool:
+        """Whether more is rejected than one bad partner in its pairs would explain."""
+        return self.heard >= _ENOUGH and (self.rejected_share or 0) > 0.7
+
 
 class AnchorMonitor:
     """Samples residuals by anchor, and snapshots of raw measurements for `find_fault`.

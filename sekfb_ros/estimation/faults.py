@@ -30,6 +30,7 @@ _METRES = {
     "centimetres": 1e-2,
     "millimetres": 1e-3,
 }
+_ANCHOR_UNITS = {"feet": 1 / 0.3048, "centimetres": 1e2, "millimetres": 1e3}
 
 
 class Fault(NamedTuple):
@@ -44,8 +45,8 @@ _FLIPPED = Fault(
     "anchor_a"
 )
 _UNEXPLAINED = Fault(
-    "the measurements do not fit these anchors: check positions and ids, dimensions, tag_height "
-    "and noise_stddev"
+    "the measurements do not fit these anchors: check their positions, unit and ids, dimensions, "
+    "tag_height and noise_stddev"
 )
 
 
@@ -74,6 +75,11 @@ def find_fault(settings: Settings, groups: Sequence[Sequence[Observation]]) -> F
     exact = {_FLIPPED: snapshots.misfit(scale=-1.0)}
     if snapshots.impossible_share > 0.08:
         exact[_wrong_unit("nanoseconds")] = snapshots.misfit(scale=METRES_PER_NANOSECOND)
+    for unit, scale in _ANCHOR_UNITS.items():
+        # These allow more noise, which by itself would explain a modest misfit.
+        if snapshots.site.radius > scale and misfit > 2 * _HOPELESS:
+            cause = Fault(f"the anchors' coordinates look like {unit}: give them in metres")
+            exact[cause] = snapshots.misfit(scale=scale)
     for a, b in itertools.combinations(candidates if misfit > _SUSPICIOUS else (), 2):
         swap = Fault(f"anchors {ids[a]} and {ids[b]} look swapped", (ids[a], ids[b]))
         exact[swap] = snapshots.misfit(swapped=(a, b))

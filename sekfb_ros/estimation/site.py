@@ -20,7 +20,9 @@ SIDES = {
     "-y": (0.0, -1.0, 0.0),
 }
 _SAME_PLACE = 1e-3  # metres
-_FLAT = 0.05  # metres off a plane or line, which UWB cannot tell from none
+# Metres off a line (2D) or a plane (3D) that UWB cannot tell from none. A line gets less, as an
+# initial pose can still decide its side.
+_FLAT = {2: 0.05, 3: 0.25}
 _NEARLY_FLAT = 0.05  # the same as a share of the site's radius
 
 
@@ -101,7 +103,9 @@ class Site:
         self._extents = np.abs(spanned @ self._axes.T).max(axis=0)
         # The unit normal of the anchors' plane or line, towards the tag, if a side is stated.
         self.mirror_normal: Array | None = None
-        if self.side is not None and self._extents[-1] <= max(_FLAT, _NEARLY_FLAT * self.radius):
+        if self.side is not None and self._extents[-1] <= max(
+            _FLAT[dimensions], _NEARLY_FLAT * self.radius
+        ):
             alignment = float(self._axes[-1] @ self.side)
             if abs(alignment) > 0.3:
                 self.mirror_normal = np.sign(alignment) * self._axes[-1]
@@ -130,16 +134,16 @@ class Site:
                 "the same position; correct or remove one"
             )
         shapes = ("one vertical line", "one line", "one plane")
-        if self._extents[-2] <= _FLAT:
+        if self._extents[-2] <= _FLAT[2]:
             raise SettingsError(
                 f"anchors all lie on {shapes[self.dimensions - 2]}, so the tag could be anywhere "
                 "on a circle round it; move or add anchors off that line"
             )
-        if self._extents[-1] <= _FLAT and self.mirror_normal is None:
+        if self._extents[-1] <= _FLAT[self.dimensions] and self.mirror_normal is None:
             normal = self._axes[-1]
             sides = ("+x or -x", "+y or -y", "below or above")[int(np.abs(normal).argmax())]
             other = "set dimensions to 2" if self.dimensions == 3 else "add an anchor off the line"
             raise SettingsError(
-                f"anchors all lie in {shapes[self.dimensions - 1]}, so the tag and its mirror "
-                f"image measure the same; set tag_side to {sides}, or {other}"
+                f"anchors all lie in or near {shapes[self.dimensions - 1]}, so the tag and its "
+                f"mirror image measure alike; set tag_side to {sides}, or {other}"
             )

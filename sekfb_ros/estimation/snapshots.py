@@ -58,7 +58,10 @@ class Snapshots:
         return len(self._ranges)
 
     def misfit(self, scale: float = 1.0, swapped: tuple[int, int] = (0, 0)) -> float:
-        """Return the typical cost for each degree of freedom, with these corrections made."""
+        """Return the typical cost for each degree of freedom, with these corrections made.
+
+        A `scale` above 1 stands for anchors given in a smaller unit, so the noise grows with it.
+        """
         positions = self.site.local.copy()
         positions[list(swapped)] = positions[list(swapped[::-1])]
         return self._fit(positions, self._heard, scale)[1]
@@ -114,12 +117,13 @@ class Snapshots:
         points = anchors[self._anchors].transpose(2, 0, 1)[:, :, None]
         measured, heard = scale * self._ranges[:, None], heard[:, None]
         mean = heard / heard.sum(axis=-1, keepdims=True)
+        weights = heard / (self.stddev * max(scale, 1.0))
 
         def model(trials: Array) -> tuple[Array, Array]:
             point = as_point(trials.transpose(2, 0, 1)[..., None], self._dimensions)
             distance, *direction = range_and_direction(point, points)
             terms = np.array([measured - distance, *direction[: self._dimensions]])
-            terms = (terms - (terms * mean).sum(axis=-1, keepdims=True)) * (heard / self.stddev)
+            terms = (terms - (terms * mean).sum(axis=-1, keepdims=True)) * weights
             return terms[0], np.moveaxis(terms[1:], 0, -1)
 
         return model

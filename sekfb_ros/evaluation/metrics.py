@@ -90,7 +90,7 @@ class Scorer:
             self._sum / self._count,
             self._max,
             self._covered / self._count,
-            min(present / (end - start), 1.0) if end > start else 1.0,
+            min(present / (end - start), 1.0) if end > start else 0.0,
         )
 
     def _flush(self) -> None:

@@ -38,7 +38,7 @@ class Replay:
     ) -> None:
         self.fleet = Fleet(settings, whole_log=True)
         self.tags: dict[str, TagRecord] = defaultdict(TagRecord)
-        self.messages = self.zero_stamps = 0
+        self.crowded = 0  # messages that repeat their pairs, as rounded times make them do
         self._truth, self._keep = truth or {}, keep
 
     def truth_of(self, tag_id: str) -> Trajectory | None:
@@ -50,8 +50,8 @@ class Replay:
         """Yield each pose that the node would publish."""
         fleet, tags = self.fleet, self.tags
         for message in messages:
-            self.messages += 1
-            self.zero_stamps += not message.stamp_ns
+            if (count := len(message.measurements)) > 8:
+                self.crowded += count > 2 * len({one[:2] for one in message.measurements})
             estimates = fleet.update(message)
             tracker = fleet.trackers.get(message.tag_id)
             if tracker is None or (now := tracker.newest_stamp_ns) is None:

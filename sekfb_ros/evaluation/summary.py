@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from sekfb_ros.estimation.faults import find_fault
 from sekfb_ros.estimation.records import NANOSECONDS_PER_SECOND, TrackingState
+from sekfb_ros.estimation.tracker import Tracker
 from sekfb_ros.evaluation.replay import Replay
 from sekfb_ros.evaluation.results import Table
 
@@ -44,8 +46,12 @@ def summarise(replay: Replay) -> Summary:
         if score := record.score():
             errors.append([tag_id, f"{score.axes}D", score.rmse, score.mean_error, score.max_error])
             errors[-1] += [100 * score.coverage, 100 * score.availability]
-    if replay.zero_stamps and not any(seconds for _, seconds, *_ in tracks):
-        findings.append("every stamp is zero, so time never advances; give each row its time")
+        findings += [label + line for line in _time_findings(tracker)]
+    if replay.crowded:
+        findings.append(
+            f"{replay.crowded} stamps hold the same pairs many times over: the times look zero "
+            "or rounded, so save them with all their digits"
+        )
 
     columns = ["tag", "seconds", "poses", "coasting", "lost", "restarts", "usual q"]
     tables = [Table("tracks", "Tracking", [*columns, "accepted", "rejected", "dropped"], tracks)]
@@ -54,8 +60,21 @@ def summarise(replay: Replay) -> Summary:
         tables.append(Table("errors", "Against the truth", [*columns, "with a pose (%)"], errors))
     anchors = []
     for number, name in enumerate(settings.anchors):
-        heard, residual, share = fleet.monitor.statistics(number)
-        verdict = "suspect" if name in suspects else "ok" if heard else "silent"
+        heard, residual, share = figures = fleet.monitor.statistics(number)
+        verdict = "mostly rejected" if figures.is_mostly_rejected else "ok" if heard else "silent"
+        verdict = "suspect" if name in suspects else verdict
         anchors.append([name, heard, residual, None if share is None else 100 * share, verdict])
     columns = ["anchor", "heard", "median residual (m)", "rejected (%)", "verdict"]
     return Summary([*tables, Table("anchors", "Anchors", columns, anchors)], findings)
+
+
+def _time_findings(tracker: Tracker) -> Iterator[str]:
+    counts = tracker.counts
+    if tracker.fresh_starts:
+        yield (
+            f"time ran backwards {tracker.fresh_starts} times, and the track began again; "
+            "sort the log by time, unless it loops"
+        )
+    jumps = counts.dropped["stamp in the future"]
+    if jumps > counts.accepted or tracker.losses > max(counts.accepted / 20, 10):
+        yield "the stamps may be far apart; if the times are milliseconds, name the column t_ms"

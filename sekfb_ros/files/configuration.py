@@ -67,6 +67,6 @@ def gather_anchors(values: Mapping[str, Any], path: Path | None) -> dict[str, An
     for name, position in inline.items():
         if as_list(position) != as_list(anchors.get(name)):
             raise SettingsError(
-                f"anchors.{name} disagrees with anchors_file {path}; give the anchors one way only"
+                f"anchors.{name} disagrees with anchors_file {path}; remove one of the two"
             )
     return anchors

@@ -98,6 +98,8 @@ def _same(one: Path, other: Path) -> bool:
 def _check_replaceable(path: Path) -> None:
     if path.name in ("", ".."):
         raise FileError(f"{path} is a folder with no name of its own; name the output")
+    if str(path) == "-":
+        raise FileError("- is not taken for standard output; name a file")
     if path.is_dir():
         members = _members(path)
         only_bag_files = all(m.is_file() and _BAG_FILE.fullmatch(m.name) for m in members)

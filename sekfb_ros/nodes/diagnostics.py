@@ -174,6 +174,8 @@ class Diagnostics:
                 level, message = WARN if any_heard else STALE, "silent"
             elif name in suspects:
                 level, message = WARN, f"suspect: {description}"
+            elif figures[name].is_mostly_rejected:
+                level, message = WARN, "mostly rejected"
             else:
                 level, message = OK, "ok"
             values = {

@@ -51,7 +51,9 @@ def declare_settings(node: Node, kind: type[_Declared], changeable: bool) -> _De
 
     for name, spec in specs(kind).items():
         declare(name, getattr(settings, name), spec, spec.accepts)
-    declare("anchors_file", str(path or ""), configuration.ANCHORS_FILE, "a path")
+    declare(
+        "anchors_file", str(path.absolute()) if path else "", configuration.ANCHORS_FILE, "a path"
+    )
     for name, position in settings.anchors.items():
         spec = Spec(None, f"Position of anchor {name} in frame_id.", float)
         declare(configuration.ANCHOR_PREFIX + name, position, spec, "[x, y] or [x, y, z] in m")

@@ -97,6 +97,8 @@ def test_max_rmse_sets_the_exit_code(sekfb):
         (f"{REPLAY} -o log.csv", "is the input"),
         (f"{REPLAY} --report anchors.csv", "is the input"),
         (f"{REPLAY} -o poses.xlsx --report r.html", "cannot be written as .xlsx"),
+        (f"{REPLAY} -o -", "name a file"),
+        (f"{REPLAY} --report r.pdf", ".html"),
         ("simulate -o new.csv --rate 0", "rate is '0'"),
         ("simulate -o new.xyz --truth new.csv", "cannot be written as .xyz"),
         ("simulate -o anchors.csv --anchors anchors.csv", "is the input"),
@@ -111,6 +113,28 @@ def test_bad_input_gets_one_line_and_changes_no_file(sekfb, line, words):
     code, said = sekfb(line)
     assert code == 2 and words in said and said.count("\n") == 1
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_good_rmse_over_little_of_the_log_does_not_pass(sekfb):
+    messages = simulate(duration=12, silent_anchors=["2", "3"], fault_start=2)[0]
+    write_log(Path("log.csv"), messages)
+    code, said = sekfb(f"{REPLAY} --truth truth.csv --max-rmse 1")
+    assert code == 1 and "under --min-availability 50" in said
+    assert sekfb(f"{REPLAY} --truth truth.csv --max-rmse 1 --min-availability 20")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("restamp", "words"),
+    [
+        (lambda stamp: 0, "look zero or rounded"),
+        (lambda stamp: round(stamp, -9), "look zero or rounded"),
+        (lambda stamp: stamp * 1000, "t_ms"),
+        (lambda stamp: stamp % (4 * 10**9), "ran backwards 2 times"),
+    ],
+)
+def test_spoilt_times_are_named(sekfb, restamp, words):
+    write_log(Path("log.csv"), [m._replace(stamp_ns=restamp(m.stamp_ns)) for m in simulate()[0]])
+    assert words in sekfb(REPLAY)[1]
 
 
 def test_a_log_that_gives_no_pose_fails_with_the_cause(sekfb):

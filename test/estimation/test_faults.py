@@ -65,6 +65,13 @@ def test_the_wrong_anchor_of_four_is_among_the_suspects(name):
     assert len(suspects) <= 2
 
 
+@pytest.mark.parametrize("anchors", [ROOM, SIX], ids=["four", "six"])
+@pytest.mark.parametrize(("factor", "unit"), [(3.2808, "feet"), (100, "centi"), (1000, "milli")])
+def test_the_anchors_unit_is_named(anchors, factor, unit):
+    given = {name: (factor * x, factor * y) for name, (x, y) in anchors.items()}
+    assert f"coordinates look like {unit}" in diagnose(lap(anchors), given)[0]
+
+
 def test_a_misplaced_anchor_is_named_in_3d():
     messages = lap(BOX, dimensions=3, tag_height=1, side=6)
     assert diagnose(messages, {**BOX, "5": (12, -2, 4)}, dimensions=3, **CLEAN)[1] == {"5"}

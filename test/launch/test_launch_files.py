@@ -13,7 +13,7 @@ import pytest
 pytest.importorskip("ros2launch", reason="needs ros2launch, which only a ROS installation has")
 
 import rclpy
-from ament_index_python.packages import get_package_share_path
+from ament_index_python.packages import get_package_share_path, get_packages_with_prefixes
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rcl_interfaces.srv import GetParameters
 from rclpy.executors import SingleThreadedExecutor
@@ -127,6 +127,14 @@ def test_demo_gives_poses_and_stops_cleanly_on_ctrl_c(session: Session) -> None:
     assert session.wait_for_exit() == 0
     assert session.output.count("process has finished cleanly") == 2, session.output
     assert "Traceback" not in session.output
+
+
+@pytest.mark.skipif("rviz2" in get_packages_with_prefixes(), reason="RViz is installed")
+def test_demo_without_rviz_installed_starts_nothing(session: Session) -> None:
+    session.launch("sekfb_ros", "demo.launch.py")
+    assert session.wait_for_exit() != 0
+    assert "rviz2" in session.output
+    assert "process started" not in session.output
 
 
 def test_localizer_takes_namespace_topic_and_clock(session: Session) -> None:
