@@ -76,8 +76,8 @@ def find_fault(settings: Settings, groups: Sequence[Sequence[Observation]]) -> F
     if snapshots.impossible_share > 0.08:
         exact[_wrong_unit("nanoseconds")] = snapshots.misfit(scale=METRES_PER_NANOSECOND)
     for unit, scale in _ANCHOR_UNITS.items():
-        # These allow more noise, which by itself would explain a modest misfit.
-        if snapshots.site.radius > scale and misfit > 2 * _HOPELESS:
+        # Feet allow three times the noise, which by itself would explain a modest misfit.
+        if snapshots.site.radius > scale and (unit != "feet" or misfit > 2 * _HOPELESS):
             cause = Fault(f"the anchors' coordinates look like {unit}: give them in metres")
             exact[cause] = snapshots.misfit(scale=scale)
     for a, b in itertools.combinations(candidates if misfit > _SUSPICIOUS else (), 2):

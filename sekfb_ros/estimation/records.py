@@ -13,7 +13,6 @@ import numpy as np
 import numpy.typing as npt
 
 Array = npt.NDArray[np.float64]
-Indices = npt.NDArray[np.intp]
 Mask = npt.NDArray[np.bool_]
 
 NANOSECONDS_PER_SECOND = 1_000_000_000
