@@ -51,8 +51,10 @@ def draw_track(axes: Any, site: Site, tracks: Mapping[str, Array], truths: Seque
     for at, group in names.items():
         axes.annotate(", ".join(group), at, xytext=(5, 5), textcoords="offset points")
     axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.margins(0.12)
-    axes.set_aspect("equal", adjustable="datalim")
+    room = 0.1 * site.radius  # for the names
+    axes.update_datalim(np.vstack([site.world[:, :2] - room, site.world[:, :2] + room]))
+    axes.autoscale_view()
+    axes.set_aspect("equal", adjustable="box")
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=4, frameon=False)
 
 

@@ -11,7 +11,7 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 
 from sekfb_ros.errors import SekfbError
 from sekfb_ros.estimation.records import Array, Trajectory
-from sekfb_ros.msg import TdoaArray
+from sekfb_ros.msg import FilterStatus
 from sekfb_ros.nodes.conversion import stamp_ns
 from sekfb_ros.nodes.harness import CONFIG, Harness, executable, isolate
 
@@ -34,15 +34,21 @@ def drive(duration: float, on_progress: Callable[[int], object]) -> Lap:
     truths: list[Any] = []
     with closing(Harness()) as harness:
         node, parameters = harness.node, ("--params-file", str(PARAMETERS))
-        on_pose = node.create_subscription(PoseWithCovarianceStamped, "pose", poses.append, 1000)
+        node.create_subscription(PoseWithCovarianceStamped, "pose", poses.append, 1000)
         node.create_subscription(PoseStamped, "ground_truth", truths.append, 1000)
-        harness.start([executable("localizer")], *parameters)
-        probe = node.create_publisher(TdoaArray, "tdoa", 1)
-        harness.wait_for(
-            "the localizer",
-            lambda: probe.get_subscription_count() and node.count_publishers(on_pose.topic_name),
-        )
-        settings = {"duration": duration, "time_scale": _TIME_SCALE, "wait_for_subscribers": True}
+        # Discovery can take seconds, and each side does its own. A status shows that the
+        # localizer knows of us, and a reliable input gets what was sent before it knew the sender.
+        statuses: list[Any] = []
+        node.create_subscription(FilterStatus, "status", statuses.append, 1)
+        reliable = {f"qos_overrides.{harness.namespace}/tdoa.subscription.reliability": "reliable"}
+        harness.start([executable("localizer")], *parameters, *harness.parameters(reliable))
+        harness.wait_for("the localizer", lambda: statuses)
+        awaited = ["tdoa", "ground_truth"]
+        settings = {
+            "duration": duration,
+            "time_scale": _TIME_SCALE,
+            "wait_for_subscribers": awaited,
+        }
         flags = harness.parameters(settings)
         simulator = harness.start([executable("simulator")], *parameters, *flags)
 

@@ -65,7 +65,9 @@ class Simulator:
                 self._next = next(self._ticks, None)
 
     def _start(self) -> bool:
-        if self._scenario.wait_for_subscribers and not self._tdoa.get_subscription_count():
+        publishers = {"tdoa": self._tdoa, "ground_truth": self._truths[0][0]}
+        awaited = [publishers[topic] for topic in self._scenario.wait_for_subscribers]
+        if not all(publisher.get_subscription_count() for publisher in awaited):
             return False
         start_ns = START_NS if self._clock else self._node.get_clock().now().nanoseconds
         if not start_ns:

@@ -96,7 +96,13 @@ class Scenario:
     time_scale: float = setting(
         1.0, "Node only: simulated seconds in a real one.", bounds=(0.001, 1000)
     )
-    wait_for_subscribers: bool = setting(False, "Node only: start when tdoa has a subscriber.")
+    wait_for_subscribers: Sequence[str] = setting(
+        (),
+        "Node only: start when these topics have a subscriber.",
+        kind=str,
+        choices=("tdoa", "ground_truth"),
+        most_items=2,
+    )
 
     def __post_init__(self) -> None:
         convert_fields(self)

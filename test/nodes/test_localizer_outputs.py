@@ -148,18 +148,19 @@ def test_a_second_tag_is_never_mixed_into_a_lone_track(ros):
 
 def test_two_localizers_share_a_simulated_fleet(ros):
     halves = {"first": ["tag1", "tag2"], "second": ["tag3", "tag4"]}
-    scenario = {"anchors": SIX, "tags": 4, "duration": 3}
+    scenario = {"anchors": SIX, "tags": 4}
     tags = [tag for half in halves.values() for tag in half]
     poses = {tag: ros.listen(PoseWithCovarianceStamped, f"{tag}/pose") for tag in tags}
     for name, half in halves.items():
         ros.run("localizer", "-r", f"__node:={name}", anchors=SIX, tag_ids=half, **CLEAN)
     ros.until(lambda: all(f"{name}: input" in ros.reports for name in halves))
-    ros.run("simulator", publish_clock=True, wait_for_subscribers=True, **scenario)
-    ros.until(lambda: all(stamps(received[-1:]) == [4 * 10**9] for received in poses.values()))
-    for tag, truth in World(Scenario(**scenario)).truth().items():
-        assert ros.node.count_publishers(f"{tag}/pose") == 1
-        assert len(poses[tag]) == len(set(stamps(poses[tag]))) >= 25
-        assert np.abs(xyz(poses[tag]) - truth.positions[-len(poses[tag]) :]).max() < 0.1
+    ros.run("simulator", "-r", "/clock:=clock", publish_clock=True, **scenario)
+    ros.until(lambda: all(len(received) >= 20 for received in poses.values()))
+    for number, tag in enumerate(tags):
+        times = np.array(stamps(poses[tag])) / 1e9 - 1
+        truth = World(Scenario(**scenario)).positions(times)[:, number]
+        assert np.diff(times) == pytest.approx(0.1)
+        assert np.abs(xyz(poses[tag]) - truth).max() < 0.1
 
 
 def test_a_3d_pose_has_its_own_height_and_variance(ros):

@@ -21,7 +21,11 @@ def test_it_publishes_the_sequence_of_its_seed_and_drives_the_clock(ros):
     scenario = {"anchors": SIX, "side": 4, "speed": 2, "rate": 20, "seed": 7, "duration": 4}
     arrays, truths = ros.listen(TdoaArray, "tdoa"), ros.listen(PoseStamped, "ground_truth")
     clocks, paths = ros.listen(Clock, "clock"), ros.listen(Path, "ground_truth_path")
-    options = {"publish_clock": True, "wait_for_subscribers": True, "time_scale": 2}
+    options = {
+        "publish_clock": True,
+        "wait_for_subscribers": ["tdoa", "ground_truth"],
+        "time_scale": 2,
+    }
     process = ros.run("simulator", "-r", "/clock:=clock", **options, **scenario)
     messages, truth = simulate(**scenario)
     ros.until(lambda: len(arrays) == 81 and stamps(truths[-1:]) == [5 * 10**9] and paths)
@@ -33,7 +37,7 @@ def test_it_publishes_the_sequence_of_its_seed_and_drives_the_clock(ros):
 
 def test_it_follows_another_clock(ros):
     arrays, clock = ros.listen(TdoaArray, "tdoa"), ros.node.create_publisher(Clock, "clock", 10)
-    ros.run("simulator", "-r", "/clock:=clock", use_sim_time=True, wait_for_subscribers=True)
+    ros.run("simulator", "-r", "/clock:=clock", use_sim_time=True, wait_for_subscribers=["tdoa"])
     now = Clock()
     now.clock.sec = 100
     ros.until(lambda: clock.publish(now) or arrays)
@@ -54,5 +58,6 @@ def test_the_demo_tracks_the_square(tmp_path):
         ["sekfb", "demo"], cwd=tmp_path, capture_output=True, text=True, timeout=120
     )
     assert done.returncode == 0, done.stderr
+    assert "401 poses received" in done.stdout
     assert float(re.search(r"mean error ([\d.]+) m", done.stdout)[1]) < 0.03
     assert (tmp_path / "out" / "demo.png").read_bytes().startswith(b"\x89PNG")
