@@ -6,7 +6,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
 from sekfb_ros.estimation.fleet import Fleet
-from sekfb_ros.estimation.records import Estimate, Message, TrackingState, Trajectory
+from sekfb_ros.estimation.records import (
+    NANOSECONDS_PER_SECOND,
+    Estimate,
+    Message,
+    TrackingState,
+    Trajectory,
+)
 from sekfb_ros.evaluation.metrics import Score, Scorer
 from sekfb_ros.settings import Settings
 
@@ -64,7 +70,8 @@ class Replay:
                     record.scorer = Scorer(truth, fleet.settings.dimensions)
             if tracker.losses != record.times_lost:
                 record.times_lost = tracker.losses
-                lost_ns = min(now, record.last_ns + round(1e9 * tracker.lost_after()))
+                timeout_ns = round(NANOSECONDS_PER_SECOND * tracker.lost_after())
+                lost_ns = min(now, record.last_ns + timeout_ns)
                 self._change(record, lost_ns, TrackingState.LOST)
             record.last_ns = now
             for estimate in estimates:

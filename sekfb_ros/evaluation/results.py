@@ -8,6 +8,8 @@ import statistics
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from sekfb_ros.files.text import printable
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -67,4 +69,4 @@ def format_cell(cell: object) -> str:
         return "-"
     if isinstance(cell, float):
         return f"{cell:.0f}" if abs(cell) >= 1000 else f"{cell:.{3 if abs(cell) < 1 else 4}g}"
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(cell))
+    return printable(str(cell))

@@ -51,7 +51,12 @@ def open_text(path: Path) -> io.TextIOWrapper:
 def shown(text: str) -> str:
     """Quote a user's text for a one-line message."""
     text = text if len(text) <= 70 else text[:67] + "..."
-    return '"' + "".join(c if c.isprintable() else repr(c)[1:-1] for c in text) + '"'
+    return f'"{printable(text)}"'
+
+
+def printable(text: str) -> str:
+    """Return a user's text with its control codes written as escapes."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def first_line(error: BaseException) -> str:

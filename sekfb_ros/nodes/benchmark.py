@@ -19,7 +19,8 @@ from sekfb_ros.evaluation.results import Progress, Results, Table, Target
 from sekfb_ros.evaluation.speed import FIVE_ANCHORS
 from sekfb_ros.msg import TdoaArray
 from sekfb_ros.nodes.conversion import stamp_ns, to_tdoa_array
-from sekfb_ros.nodes.harness import Harness, executable, isolate
+from sekfb_ros.nodes.harness import Harness, executable
+from sekfb_ros.nodes.isolation import isolate
 from sekfb_ros.simulation.scenario import Scenario
 from sekfb_ros.simulation.world import World
 

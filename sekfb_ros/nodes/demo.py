@@ -13,7 +13,8 @@ from sekfb_ros.errors import SekfbError
 from sekfb_ros.estimation.records import Array, Trajectory
 from sekfb_ros.msg import FilterStatus
 from sekfb_ros.nodes.conversion import stamp_ns
-from sekfb_ros.nodes.harness import CONFIG, Harness, executable, isolate
+from sekfb_ros.nodes.harness import CONFIG, Harness, executable
+from sekfb_ros.nodes.isolation import isolate
 
 PARAMETERS = CONFIG / "demo.yaml"
 _TIME_SCALE = 8.0

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import secrets
 import subprocess
 import tempfile
@@ -24,17 +23,6 @@ CONFIG = _PREFIX / "share" / "sekfb_ros" / "config"
 _STOP_TIMEOUT = 10.0
 
 
-def isolate() -> None:
-    """Keep this process and its children on loopback, in a domain of their own."""
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
-        os.environ.pop(name, None)
-    # Domains above 101 use ports that Linux also hands out to other programs.
-    os.environ["ROS_DOMAIN_ID"] = str(1 + secrets.randbelow(101))
-
-
 def executable(name: str) -> str:
     """Return the path of an installed node."""
     return str(_PREFIX / "lib" / "sekfb_ros" / name)
@@ -45,16 +33,13 @@ class Process:
 
     def __init__(self, command: Sequence[str]) -> None:
         self._output = tempfile.TemporaryFile("a+", errors="replace")  # noqa: SIM115
-        self._final_output = ""
         self.popen = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=self._output, stderr=subprocess.STDOUT
         )
 
     @property
     def output(self) -> str:
-        """All that it has printed."""
-        if self._output.closed:
-            return self._final_output
+        """All that it has printed, until `stop` is called."""
         self._output.seek(0)
         return self._output.read()
 
@@ -66,7 +51,6 @@ class Process:
         except subprocess.TimeoutExpired:
             self.popen.kill()
             self.popen.wait()
-        self._final_output = self.output
         self._output.close()
 
 

@@ -31,7 +31,8 @@ def declare_settings(node: Node, kind: type[_Declared], changeable: bool) -> _De
     files = [Path(value) for flag, value in pairwise(sys.argv) if flag == "--params-file"]
     for file in filter(Path.is_file, files):
         check_anchor_ids(file)
-        if typed := tag_ids_as_typed(file, as_list(given.get("tag_ids"))):
+        tag_ids = as_list(given.get("tag_ids"))
+        if tag_ids and (typed := tag_ids_as_typed(file, tag_ids)):
             given["tag_ids"] = typed
     path = configuration.anchors_path(given, [file.parent for file in reversed(files)])
     anchors = configuration.gather_anchors(given, path)
