@@ -5,7 +5,7 @@ import time
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from rcl_interfaces.srv import SetParametersAtomically
+from rcl_interfaces.srv import GetParameters, SetParametersAtomically
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from streams import CLEAN, ROOM
@@ -57,7 +57,18 @@ class Client(Harness):
         self.statuses = self.listen(FilterStatus, f"{prefix}status")
         process = self.run("localizer", *arguments, **{"anchors": ROOM, **CLEAN, **parameters})
         self.until(lambda: self.tdoa.get_subscription_count() and self.report("input"))
+        self._wait_to_be_discovered()
         return process
+
+    def _wait_to_be_discovered(self):
+        """Wait until the node knows of our publishers and subscriptions, not just we of its.
+
+        Endpoints are announced in order, so an answer to our newest shows that it has the rest.
+        An answer is lost if it is ready before the node knows where to send it, so ask again.
+        """
+        client = self.node.create_client(GetParameters, f"{self.name}/get_parameters")
+        self.until(client.service_is_ready)
+        self.until(lambda: self.spin_until(client.call_async(GetParameters.Request()).done, 1))
 
     def report(self, name="tracking"):
         return self.reports.get(f"{self.name}: {name}")

@@ -101,10 +101,28 @@ def test_a_wrong_use_sim_time_is_named_and_poses_still_come(ros, use_sim_time, w
 
 
 def test_all_is_ok_when_the_stamps_follow_the_clock(ros):
+    def share_rejected():
+        return values(ros.report("anchor 0"))["share rejected"]
+
     ros.localizer()
     ros.run("simulator")
-    ros.until(lambda: len(ros.reports) == 6 and {one.level for one in ros.reports.values()} == {OK})
-    assert float(values(ros.report("anchor 0"))["share rejected"]) < 0.1
+    ros.until(lambda: share_rejected() and {one.level for one in ros.reports.values()} == {OK})
+    assert len(ros.reports) == 6
+    assert float(share_rejected()) < 0.1
+
+
+def test_an_anchors_figures_are_empty_until_a_message_follows_the_first_fix(ros):
+    def figures():
+        found = values(ros.report("anchor 0"))
+        return found["median residual (m)"], found["share rejected"]
+
+    ros.localizer(lost_timeout=60)
+    ros.send(MESSAGES[:1])
+    assert ros.says("ok", "anchor 0").level == OK
+    assert figures() == ("", "")
+    ros.send(MESSAGES[1:2])
+    ros.until(lambda: all(figures()))
+    assert figures()[1] == "0.00"
 
 
 def test_frozen_stamps_are_named(ros):
