@@ -57,18 +57,9 @@ class Client(Harness):
         self.statuses = self.listen(FilterStatus, f"{prefix}status")
         process = self.run("localizer", *arguments, **{"anchors": ROOM, **CLEAN, **parameters})
         self.until(lambda: self.tdoa.get_subscription_count() and self.report("input"))
-        self._wait_to_be_discovered()
+        # Endpoints are announced in order, so an answer to our newest shows that it has the rest.
+        self.call(GetParameters, "get_parameters", GetParameters.Request())
         return process
-
-    def _wait_to_be_discovered(self):
-        """Wait until the node knows of our publishers and subscriptions, not just we of its.
-
-        Endpoints are announced in order, so an answer to our newest shows that it has the rest.
-        An answer is lost if it is ready before the node knows where to send it, so ask again.
-        """
-        client = self.node.create_client(GetParameters, f"{self.name}/get_parameters")
-        self.until(client.service_is_ready)
-        self.until(lambda: self.spin_until(client.call_async(GetParameters.Request()).done, 1))
 
     def report(self, name="tracking"):
         return self.reports.get(f"{self.name}: {name}")
@@ -102,11 +93,14 @@ class Client(Harness):
         return xyz(self.poses)
 
     def call(self, kind, name, request):
+        """Ask once a second, as an answer is lost if the node has not yet found the new client."""
         client = self.node.create_client(kind, f"{self.name}/{name}")
         self.until(client.service_is_ready)
-        future = client.call_async(request)
-        self.until(future.done)
-        return future.result()
+        for _ in range(DEADLINE):
+            future = client.call_async(request)
+            if self.spin_until(future.done, 1):
+                return future.result()
+        raise AssertionError((f"{name} gave no answer", [one.output for one in self._processes]))
 
     def set(self, values):
         parameters = [Parameter(name, value=one).to_parameter_msg() for name, one in values.items()]
